@@ -1,16 +1,10 @@
+import { decodeLeniently } from '../api/decode-leniently.js';
+
 export interface SplitUrl {
   user: string | undefined;
   password: string | undefined;
   /** What follows the credentials: host, port, database and options. */
   rest: string;
-}
-
-export function decodeLeniently(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }
 
 /**

@@ -1,7 +1,7 @@
+import { decodeLeniently } from '../api/decode-leniently.js';
 import { EntityLockError } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
 import type { Identity, Lock, LockEvent } from '../api/types.js';
-import { decodeLeniently } from '../dialects/url-credentials.js';
 
 /** What one caller may do and see. */
 export class Rights {

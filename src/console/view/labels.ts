@@ -1,3 +1,5 @@
+import { decodeLeniently } from '../../api/decode-leniently.js';
+
 /** `Unit price` for `unit_price`, `Invoice ID` for `InvoiceID`. */
 export function labelOf(name: string): string {
   const words = name
@@ -7,14 +9,7 @@ export function labelOf(name: string): string {
   return (words.charAt(0).toUpperCase() + words.slice(1)).replace(/\bid$/i, 'ID') || name;
 }
 
-/** A path without its percent-encoding. */
-export function readablePath(path: string): string {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return path;
-  }
-}
+export const readablePath = decodeLeniently;
 
 /** `Invoices / 7` for `invoices/7`. */
 export function titleOf(path: string): string {

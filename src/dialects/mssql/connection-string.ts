@@ -1,8 +1,9 @@
 import { parse } from '@tediousjs/connection-string';
 import type mssql from 'mssql';
+import { decodeLeniently } from '../../api/decode-leniently.js';
 import { SetupError } from '../../api/setup-error.js';
 import { nearest } from '../../model/names.js';
-import { decodeLeniently, splitCredentials } from '../url-credentials.js';
+import { splitCredentials } from '../url-credentials.js';
 
 /** Settings by name in lower case without spaces, so that ADO.NET, ODBC, JDBC and URL spellings meet. */
 type Settings = Map<string, string>;
