@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { sampleModel } from '../../dist/sample/sample.js';
 import { eventually, expectStatus } from '../support/api.js';
-import { engine, useDatabase } from '../support/database.js';
+import { either, engine, useDatabase } from '../support/database.js';
 import { startService, useService, withService } from '../support/service.js';
 
 const strategy = 'lease';
@@ -113,6 +113,20 @@ describe('the lease strategy', () => {
       await expectStatus(201, own.create('tags', { id: 1 }));
       expect(await own.locks()).toEqual([]);
     });
+  });
+
+  test.each([
+    ['an optimistic write', () => expectStatus(200, api.change('invoices/5', { note: 'in between' }))],
+    ['a grant', () => api.session('b').then(async (b) => b.unlock(await b.lock('invoices/5')))],
+  ])('a heartbeat that commits late does not revive a lease that %s has passed', async (_what, pass) => {
+    const a = await api.session('a');
+    const lock = await a.lock('invoices/5');
+    const expireAt = (time) =>
+      database.query(`UPDATE entity_lock.sessions SET ended = 0, expires_at = ${time} WHERE id = '${a.id}'`);
+    await expireAt(either('now()', 'DATEADD(second, -1, SYSUTCDATETIME())'));
+    await pass();
+    await expireAt(`'2999-01-01'`);
+    expect(await expectStatus(409, a.save(lock, []))).toMatchObject({ code: 'lock-lost', reason: 'expired' });
   });
 
   test('a double click through two instances saves once', () =>

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expectStatus } from '../support/api.js';
+import { eventually, expectStatus } from '../support/api.js';
 import { either, engine, types, useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
 
@@ -30,6 +30,11 @@ CREATE TABLE teams (id ${id} PRIMARY KEY, tag ${text(10)} NOT NULL UNIQUE);
 CREATE TABLE members (badge int NOT NULL UNIQUE, team_tag ${text(10)} NOT NULL REFERENCES teams (tag) ON UPDATE CASCADE, role ${text(10)} NULL);
 CREATE TABLE remarks (id ${id} PRIMARY KEY, team int NOT NULL, remark ${text(10)} NULL);
 CREATE TABLE outsiders (team_id int NOT NULL REFERENCES teams (id));
+
+CREATE TABLE boxes (id int NOT NULL PRIMARY KEY);
+CREATE TABLE box_notes (id int NOT NULL PRIMARY KEY, box int NOT NULL REFERENCES boxes (id));
+INSERT INTO boxes VALUES (1);
+INSERT INTO box_notes VALUES (1, 1), (2, 1);
 
 CREATE TABLE audited (id ${id} PRIMARY KEY, a int NULL, b int NULL, changes int NOT NULL DEFAULT 0);
 CREATE TABLE trail (what ${text(10)} NULL);
@@ -254,6 +259,41 @@ describe.each(strategies)('schema shapes under %s', (strategy) => {
     expect(await database.blocks(`UPDATE audited SET b = 0 WHERE id = ${data.id}`)).toBe(strategy === 'transaction');
     expect((await expectStatus(200, a.save(lock, { path, data: { a: 2 } }))).entities[0].data.changes).toBe(2);
     expect((await create('audited', {})).data.a).toBeNull();
+  });
+
+  test('display mode shows all or none of a transaction that commits between two child tables', async () => {
+    const { path, data } = await create('teams', { tag: 'torn', remarks: [{ remark: 'old' }] });
+    const outsider = await database.outsider();
+    await outsider.query(`BEGIN TRANSACTION; UPDATE remarks SET remark = 'new' WHERE id = ${data.remarks[0].id}`);
+    // Without snapshots the read has passed the members, and waits at the remarks.
+    let answered = false;
+    const reading = api.data(path).finally(() => (answered = true));
+    await eventually(async () => answered || (await database.waiting()) > 0);
+    await outsider.query(`INSERT INTO members (badge, team_tag) VALUES (900, 'torn'); COMMIT`);
+    const { members, remarks } = await reading;
+    expect(['0 old', '1 new']).toContain(`${members.length} ${remarks[0].remark}`);
+  });
+
+  test('a child marked "one" that has several rows is refused, and no row is picked or written', async () => {
+    const children = { note: { table: 'box_notes', one: true } };
+    await withService(
+      database,
+      { strategy, model: { entities: { boxes: { table: 'boxes', children } } } },
+      async (own) => {
+        const session = await own.session('a');
+        for (const path of ['boxes/1', 'boxes/1/note']) {
+          const replies = [
+            await own.get(`/v1/entities/${path}`),
+            await session.tryLock(path),
+            await own.remove(path, 'any'),
+          ];
+          for (const reply of replies)
+            expect((await expectStatus(422, reply)).detail).toContain(`${path} has several rows`);
+        }
+        expect(await own.locks()).toEqual([]);
+        expect(Number(await database.value('SELECT COUNT(*) FROM box_notes'))).toBe(2);
+      },
+    );
   });
 
   test('a table with no usable key is refused at start-up, by name', async () => {

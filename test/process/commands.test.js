@@ -3,6 +3,7 @@ import { parse } from 'yaml';
 import { eventually, expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { babelfish, either, engine, sampleSql, urlWith, useDatabase } from '../support/database.js';
+import { startProxy } from '../support/proxy.js';
 
 const cli = useCli();
 const database = useDatabase(`${sampleSql}
@@ -141,6 +142,21 @@ test('SIGTERM lets a running save finish and releases the rest', async () => {
   expect(await database.value('SELECT quantity FROM invoice_positions WHERE id = 8')).toBe(77);
   expect(service.log()).toContainEqual(expect.objectContaining({ audit: 'released', user: 'b' }));
 });
+
+test.each(['transaction', 'lease'])(
+  'under %s, SIGTERM ends the process while the database is silent',
+  async (strategy) => {
+    const proxy = await startProxy(database);
+    const timeouts = ['--database-timeout-ms', '3000', '--lock-timeout-ms', '500'];
+    const service = await cli.serve([...on(proxy.url), '--strategy', strategy, ...timeouts]);
+    await (await service.session('a', 5)).lock('invoices/9');
+    await Promise.all([1, 2, 3].map((id) => service.read(`invoices/${id}`)));
+    proxy.silentAtOnce = true;
+    proxy.silence();
+    expect((await service.kill('SIGTERM')).code).toBe(0);
+    await proxy.close();
+  },
+);
 
 test('under the transaction strategy, the locks of a killed service vanish', async () => {
   const service = await cli.serve(on());

@@ -5,14 +5,14 @@ import { addressOf, urlWith } from './database.js';
 /** Stands between the service and its database, to count round trips and to break connections. */
 export async function startProxy(database) {
   const pairs = new Set();
-  const proxy = { roundTrips: 0, refusing: false, cutAfter: undefined };
-  const server = createServer({ noDelay: true }, (client) => {
+  const proxy = { roundTrips: 0, refusing: false, silentAtOnce: false, cutAfter: undefined };
+  const server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => {
     if (proxy.refusing) return client.destroy();
     const upstream = connect({ ...addressOf(), noDelay: true });
     const pair = {
       answered: true,
       doomed: false,
-      silent: false,
+      silent: proxy.silentAtOnce,
       close: () => [client, upstream].forEach((socket) => socket.destroy()),
     };
     pairs.add(pair);
@@ -23,6 +23,7 @@ export async function startProxy(database) {
       if (proxy.cutAfter?.(bytes)) pair.doomed = true;
       upstream.write(bytes);
     });
+    client.on('end', () => pair.silent || pair.close());
     upstream.on('data', (bytes) => {
       pair.answered = true;
       if (pair.doomed) pair.close();
