@@ -11,7 +11,7 @@ import { EntityTree } from './entity-tree.js';
 import { explainRefusal } from './explain-refusal.js';
 import { Row } from './row.js';
 import type { BeforeSave } from './save-context.js';
-import { type Edit, type EntityNode, Review, type Work } from './scope.js';
+import { scopeOf, type Edit, type EntityNode, Review, type Work } from './scope.js';
 import { UniqueRules } from './unique-rules.js';
 import { checkWrites, planWrites } from './write-plan.js';
 import { Writer } from './writer.js';
@@ -92,7 +92,7 @@ export class EntityStore {
     const pointer = '/data';
     await this.tree
       .at(type)
-      .entity.save({ ...work, path, wait: true }, { edits: [{ row: root, value: data, pointer }], review });
+      .entity.save(scopeOf(work, path, true), { edits: [{ row: root, value: data, pointer }], review });
     review.conclude();
     const hook = this.hooks.get(type.id);
     if (hook) await this.runHook(work, { hook, root, before: null, user: author.user, pointer }, path);
@@ -102,7 +102,7 @@ export class EntityStore {
   }
 
   private runHook(work: Work, call: HookCall, path: Path): Promise<void> {
-    return runHook(call, this.tree.at(path.type).entity, { ...work, path, wait: true }, this.dialect);
+    return runHook(call, this.tree.at(path.type).entity, scopeOf(work, path, true), this.dialect);
   }
 
   /**
@@ -114,7 +114,7 @@ export class EntityStore {
     if (!locked.some(partial)) return locked;
     const paths = new Map(locked.filter(partial).map((row) => [rootOf(row.path.text), row.path.prefix(1)]));
     const wholes = [...paths.values()].map(async (path) => {
-      const rootLock = this.tree.at(path.type).row.lock({ ...work, path, wait: true });
+      const rootLock = this.tree.at(path.type).row.lock(scopeOf(work, path, true));
       const [, whole] = await Promise.all([rootLock, this.tree.read(work, path, 'none')]);
       if (!whole) throw notFound(path);
       return whole;
@@ -146,7 +146,7 @@ export class EntityStore {
         row.deleted = true;
         row.pointer = pointer;
       }
-      await node.save({ ...work, path, wait: true }, { edits: edits.filter(({ value }) => value !== null), review });
+      await node.save(scopeOf(work, path, true), { edits: edits.filter(({ value }) => value !== null), review });
     }
     for (const { row, value, pointer } of runs.flatMap((run) => run.edits)) {
       if (value !== null && row.gone) review.refuse(pointer, 'is deleted by another change of this save');

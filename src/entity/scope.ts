@@ -24,6 +24,11 @@ export interface Scope extends Work {
   wait: boolean;
 }
 
+/** Field by field: on Node 20, a spread followed by more fields is a hundred times slower. */
+export function scopeOf({ transaction, statements, maxRows }: Work, path: Path, wait: boolean): Scope {
+  return { transaction, statements, maxRows, path, wait };
+}
+
 /** A value from a request, and the row that it is for. A collection's value is for the parent's row. */
 export interface Edit {
   row: Row;

@@ -27,7 +27,7 @@ export class EventHub {
   }
 
   publish(event: Omit<LockEvent, 'at'>): void {
-    this.deliver({ ...event, at: new Date().toISOString() }, true);
+    this.deliver({ at: new Date().toISOString(), ...event }, true);
   }
 
   about(lock: Lock, event: Omit<LockEvent, 'at' | 'paths' | 'user'> & { paths?: string[] }): void {

@@ -12,6 +12,8 @@ export function audit(logger: Logger, { type, user, paths, lock, by, reason, mes
     sessionId: lock?.sessionId,
     mode: lock?.mode,
     fence: lock?.fence,
+    by,
+    reason: reason ?? message,
   };
-  logger.info({ ...fields, by, reason: reason ?? message }, type);
+  logger.info(fields, type);
 }

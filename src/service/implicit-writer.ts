@@ -24,7 +24,7 @@ export class ImplicitWriter {
   async create(type: EntityType, data: Data, { user }: Writer): Promise<EntityState> {
     // Nobody else can see a new row, so there is nothing to claim.
     const [state, describeStale] = await this.acquirer.implicitly([], undefined, async (work, author) => {
-      const created = (await this.store.create(work, type, data, { ...author, user })).toState();
+      const created = (await this.store.create(work, type, data, { user, ...author })).toState();
       const [stale] = await Promise.all([
         this.strategy.locksOn([created.path], work.transaction),
         work.transaction.commit(),
@@ -55,7 +55,7 @@ export class ImplicitWriter {
         throw new EntityLockError('version-mismatch', `${path.text} has changed since that version. Read it again.`);
       }
       const change = { path: row.path, data, pointer: data ? '/data' : '' };
-      const stored = (await this.store.save(work, [row], [change], { ...author, user })).find(change.path)?.toState();
+      const stored = (await this.store.save(work, [row], [change], { user, ...author })).find(change.path)?.toState();
       if (data && !stored)
         throw new EntityLockError(
           'forbidden',

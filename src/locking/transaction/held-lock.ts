@@ -3,7 +3,7 @@ import type { Database } from '../../dialects/database.js';
 import type { Transaction } from '../../dialects/transaction.js';
 import type { EntityStore } from '../../entity/entity-store.js';
 import type { Row } from '../../entity/row.js';
-import type { Work } from '../../entity/scope.js';
+import { scopeOf, type Work } from '../../entity/scope.js';
 import { outermost, type Path } from '../../model/path.js';
 import type { LockRecord } from '../claim.js';
 import { lockEntities } from '../lock-entities.js';
@@ -116,7 +116,7 @@ export class HeldLock implements LockRecord {
   /** One transaction holds all the entities, so unlocking any unlocks all. */
   async unlock(): Promise<void> {
     const [path] = this.targets;
-    if (path) await this.store.tree.at(path.type).entity.unlock({ ...this.work, path, wait: false });
+    if (path) await this.store.tree.at(path.type).entity.unlock(scopeOf(this.work, path, false));
   }
 
   private announce(): void {
