@@ -4,7 +4,7 @@ import type { Database } from '../../dialects/database.js';
 import { texts } from '../../dialects/dialect.js';
 import { firstRows, type Portable } from './portable.js';
 
-/** Under load, events leave in batches this far apart. One that a waiter needs leaves at once. */
+/** Under load, events leave in batches this far apart. One that a waiter needs leaves at once, if there are peers. */
 const BATCH_MS = 50;
 const RETRY_MS = 1000;
 /** While the database is away, later notices are dropped. Waiters do not depend on them. */
@@ -44,8 +44,8 @@ export class EventBus {
 
   publish(notice: Notice, urgent: boolean): void {
     if (this.unsent.length < MAX_UNSENT) this.unsent.push(notice);
-    this.urgent ||= urgent;
-    if (urgent || !this.timer) this.schedule();
+    this.urgent ||= urgent && this.hasPeers;
+    if (this.urgent || !this.timer) this.schedule();
   }
 
   async close(): Promise<void> {

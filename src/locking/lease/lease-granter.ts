@@ -49,7 +49,7 @@ export class LeaseGranter {
   }
 
   async attempt(request: LockAttempt): Promise<Granted | Blocked> {
-    const standing = { own: 0, crowded: false, admitted: false };
+    const standing = { own: 0, crowded: this.context.room.near(request.paths).length > 0, admitted: false };
     for (;;) {
       let outcome: Outcome;
       try {
