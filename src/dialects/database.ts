@@ -43,7 +43,7 @@ export class Database {
       await database.close();
       if (error instanceof SetupError) throw error;
       throw new SetupError(
-        `Cannot use the database at ${database.dialect.address}: ${messageOf(error)}. Check the database URL and that the server is running.`,
+        `Cannot use the database at ${database.dialect.address}: ${messageOf(error).replace(/\.$/, '')}. Check the database URL and that the server is running.`,
       );
     }
   }
