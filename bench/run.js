@@ -14,11 +14,11 @@ import { size } from './parts/size.js';
 import { serverGroup } from './support/servers.js';
 
 const parts = { cycle, display, crowd, handover, size, leases, control };
-const options = { rounds: { type: 'string', default: '7' }, seconds: { type: 'string', default: '3' } };
+const options = { rounds: { type: 'string', default: '21' }, seconds: { type: 'string', default: '1' } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const settings = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 if (!positionals.every((name) => Object.hasOwn(parts, name)) || !(settings.rounds >= 1 && settings.seconds > 0)) {
-  console.error(`Usage: npm run bench -- [${Object.keys(parts).join('] [')}] [--rounds 7] [--seconds 3]`);
+  console.error(`Usage: npm run bench -- [${Object.keys(parts).join('] [')}] [--rounds 21] [--seconds 1]`);
   process.exit(2);
 }
 

@@ -16,8 +16,8 @@ export async function crowd({ servers, settings }) {
         const client = await server.session();
         return () => serviceCycle(client, invoiceOf(index), 60_000);
       });
-      await load(steps, settings.seconds);
-      const { rate, p50, p99 } = await load(steps, settings.seconds * 3);
+      await load(steps, settings.seconds * 3);
+      const { rate, p50, p99 } = await load(steps, settings.seconds * 9);
       rows.push({
         '': name,
         strategy,

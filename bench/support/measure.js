@@ -1,5 +1,5 @@
 /** V8 takes some thousands of requests to compile a server's code. */
-const WARM_UP_ROUNDS = 4;
+const WARM_UP_ROUNDS = 12;
 
 export function percentile(values, share) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -48,7 +48,8 @@ export async function compare(contenders, { rounds, seconds }) {
       '': name,
       'per second': median(of('rate')).toFixed(0),
       ratio: median(of('ratio')).toFixed(2),
-      'ratio, least to most': `${Math.min(...of('ratio')).toFixed(2)} to ${Math.max(...of('ratio')).toFixed(2)}`,
+      'middle half': [0.25, 0.75].map((share) => percentile(of('ratio'), share).toFixed(2)).join(' to '),
+      'least to most': `${Math.min(...of('ratio')).toFixed(2)} to ${Math.max(...of('ratio')).toFixed(2)}`,
       'p50 ms': median(of('p50')).toFixed(1),
       'p99 ms': median(of('p99')).toFixed(1),
     };
