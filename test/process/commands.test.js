@@ -147,7 +147,7 @@ test.each(['transaction', 'lease'])(
   'under %s, SIGTERM ends the process while the database is silent',
   async (strategy) => {
     const proxy = await startProxy(database);
-    const timeouts = ['--database-timeout-ms', '3000', '--lock-timeout-ms', '500'];
+    const timeouts = ['--database-timeout-ms', babelfish ? '15000' : '3000', '--lock-timeout-ms', '500'];
     const service = await cli.serve([...on(proxy.url), '--strategy', strategy, ...timeouts]);
     await (await service.session('a', 5)).lock('invoices/9');
     await Promise.all([1, 2, 3].map((id) => service.read(`invoices/${id}`)));
