@@ -151,8 +151,7 @@ test.each(['transaction', 'lease'])(
     const service = await cli.serve([...on(proxy.url), '--strategy', strategy, ...timeouts]);
     await (await service.session('a', 5)).lock('invoices/9');
     await Promise.all([1, 2, 3].map((id) => service.read(`invoices/${id}`)));
-    proxy.silentAtOnce = true;
-    proxy.silence();
+    proxy.unplug();
     expect((await service.kill('SIGTERM')).code).toBe(0);
     await proxy.close();
   },

@@ -5,14 +5,15 @@ import { addressOf, urlWith } from './database.js';
 /** Stands between the service and its database, to count round trips and to break connections. */
 export async function startProxy(database) {
   const pairs = new Set();
-  const proxy = { roundTrips: 0, refusing: false, silentAtOnce: false, cutAfter: undefined };
+  let unplugged = false;
+  const proxy = { roundTrips: 0, refusing: false, cutAfter: undefined };
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => {
     if (proxy.refusing) return client.destroy();
     const upstream = connect({ ...addressOf(), noDelay: true });
     const pair = {
       answered: true,
       doomed: false,
-      silent: proxy.silentAtOnce,
+      silent: unplugged,
       close: () => [client, upstream].forEach((socket) => socket.destroy()),
     };
     pairs.add(pair);
@@ -23,7 +24,7 @@ export async function startProxy(database) {
       if (proxy.cutAfter?.(bytes)) pair.doomed = true;
       upstream.write(bytes);
     });
-    client.on('end', () => pair.silent || pair.close());
+    client.on('end', () => unplugged || pair.close());
     upstream.on('data', (bytes) => {
       pair.answered = true;
       if (pair.doomed) pair.close();
@@ -40,6 +41,11 @@ export async function startProxy(database) {
     url: urlWith({ host: '127.0.0.1', port: server.address().port }, database.url),
     cut: () => pairs.forEach((pair) => pair.close()),
     silence: () => pairs.forEach((pair) => (pair.silent = true)),
+    /** Silences new connections too, and answers no attempt to close one. */
+    unplug() {
+      unplugged = true;
+      proxy.silence();
+    },
     async close() {
       proxy.cut();
       await once(server.close(), 'close');
