@@ -26,6 +26,7 @@ const edited = ({ saves, copy, marks }, mark) => ({
   copy: { saves: copy.saves + 1 },
   marks: [...marks, { mark }],
 });
+const isSaved = (outcome) => outcome.startsWith('saved');
 const isWhole = ({ saves, copy, marks }) => saves === copy.saves && saves === marks.length;
 
 describe.each(strategies)('connections that are cut under %s', (strategy) => {
@@ -93,7 +94,7 @@ describe.each(strategies)('connections that are cut under %s', (strategy) => {
             const outcome = await edit(id, mark);
             outcomes.set(mark, outcome);
             // A client that is in doubt may still hold its lock, and gets it again by asking for the same.
-            if (outcome.startsWith('saved')) id = 3 - id;
+            if (isSaved(outcome)) id = 3 - id;
           }
         }),
       );
@@ -102,7 +103,6 @@ describe.each(strategies)('connections that are cut under %s', (strategy) => {
       for (const id of [1, 2])
         final.push(await eventually(async () => (await api.get(`/v1/entities/tallies/${id}`)).body.data));
       const stored = new Set(final.flatMap((data) => data.marks.map(({ mark }) => mark)));
-      const isSaved = (outcome) => outcome.startsWith('saved');
       expect(marksThat(isSaved).filter((mark) => !stored.has(mark))).toEqual([]);
       const refused = marksThat((outcome) => !isSaved(outcome) && outcome !== 'outcome-unknown');
       expect(refused.filter((mark) => stored.has(mark))).toEqual([]);

@@ -1,3 +1,5 @@
+import { hasCode } from '../../api/error.js';
+import { messageOf } from '../../api/setup-error.js';
 import { EntityLockError, type LockEvent, type LostReason } from '../../client/index.js';
 
 const LOST: Record<LostReason, string> = {
@@ -21,8 +23,8 @@ export function explainBreak({ by = 'Someone', reason }: LockEvent): string {
 export function explainFailure(error: unknown): string {
   // This is how fetch reports every network fault.
   if (error instanceof TypeError) return 'The service cannot be reached.';
-  if (error instanceof EntityLockError && error.code === 'version-mismatch') {
+  if (hasCode(error, 'version-mismatch')) {
     return 'Someone changed it in the meantime. Look at it again first.';
   }
-  return error instanceof Error ? error.message : String(error);
+  return messageOf(error);
 }

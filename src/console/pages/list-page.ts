@@ -5,7 +5,7 @@ import { timeOfDay } from '../live/clock.js';
 import { watch } from '../live/watch.js';
 import { entityLink, listLink } from '../routes.js';
 import { type Content, h } from '../view/dom.js';
-import { labelOf, readablePath } from '../view/labels.js';
+import { labelOf, readableKey, readablePath } from '../view/labels.js';
 import { Region } from '../view/region.js';
 import { alignmentOf, valueView } from '../view/value.js';
 
@@ -22,7 +22,7 @@ function badge(app: App, lock: Lock): HTMLElement {
 
 function rowView(app: App, type: EntityDescription, columns: ColumnDescription[], item: ListedEntity): HTMLElement {
   const href = entityLink(item.path);
-  const key = readablePath(item.path.slice(type.name.length + 1).replaceAll(',', ', '));
+  const key = readableKey(item.path.slice(type.name.length + 1));
   const cells = columns.map((column) => {
     const text = textOf(column, item.data[column.name]);
     const short = text && text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS)}…` : text;

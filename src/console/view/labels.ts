@@ -11,8 +11,11 @@ export function labelOf(name: string): string {
 
 export const readablePath = decodeLeniently;
 
+/** `10248, 11` for `10248,11`. A comma inside a part is encoded, so it gets no space. */
+export const readableKey = (key: string): string => readablePath(key.replaceAll(',', ', '));
+
 /** `Invoices / 7` for `invoices/7`. */
 export function titleOf(path: string): string {
   const [type = '', key] = path.split('/');
-  return key === undefined ? `${labelOf(type)} / New` : `${labelOf(type)} / ${readablePath(key.replaceAll(',', ', '))}`;
+  return key === undefined ? `${labelOf(type)} / New` : `${labelOf(type)} / ${readableKey(key)}`;
 }

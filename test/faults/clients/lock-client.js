@@ -1,8 +1,7 @@
+import { rootOf } from '../checker/paths.js';
 import { Session } from './session.js';
 
 const SAVES_PER_LOCK = 4;
-
-const orderOf = (path) => path.split('/', 2).join('/');
 
 /**
  * Locks, edits and saves.
@@ -14,7 +13,7 @@ export function lockClient(workload, random, name) {
   function wish() {
     const paths = [workload.pickPath(random)];
     const second = workload.pickPath(random);
-    if (random.chance(12) && orderOf(second) !== orderOf(paths[0])) paths.push(second);
+    if (random.chance(12) && rootOf(second) !== rootOf(paths[0])) paths.push(second);
     return { paths, mode: random.chance(6) ? 'shared' : 'exclusive', waitMs: random.pick([0, 50, 500, 500]) };
   }
 
