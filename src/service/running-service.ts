@@ -113,6 +113,7 @@ export class RunningService implements LockService {
         throw new EntityLockError('too-large', `A lock may have at most ${limit} paths.`, { limit });
       const targets = [...new Map((await this.reader.resolve(paths)).map((path) => [path.text, path])).values()];
       const { lock, entities, created } = await this.acquirer.acquire({ session, targets, mode, waitMs, signal });
+      // Not a spread, which is slow on Node 20 when more fields follow it.
       return Object.assign({}, lock, { entities, created });
     });
   }

@@ -26,8 +26,6 @@ interface Standing {
   own: number;
   /** The roots have a lease or a waiter. */
   crowded: boolean;
-  /** The limit of locks was far off when this try began. */
-  admitted: boolean;
 }
 
 const nobodyNear = (paths: string[]): Neighbourhood => ({ paths, live: [], overdue: [], waiters: [] });
@@ -49,13 +47,13 @@ export class LeaseGranter {
   }
 
   async attempt(request: LockAttempt): Promise<Granted | Blocked> {
-    const standing = { own: 0, crowded: this.context.room.near(request.paths).length > 0, admitted: false };
+    const standing = { own: 0, crowded: this.context.room.near(request.paths).length > 0 };
     for (;;) {
       let outcome: Outcome;
       try {
-        const work: GroupWork<Outcome> = (transaction, commit) => this.tryIn(transaction, commit, request, standing);
         const shares = this.quota.distant && !request.queued && !standing.crowded && request.paths.length === 1;
-        standing.admitted = shares;
+        const work: GroupWork<Outcome> = (transaction, commit) =>
+          this.tryIn(transaction, commit, request, standing, shares);
         outcome = await (shares
           ? this.group.together(gateNames(request), work)
           : this.group.alone(gateNames(request), work));
@@ -76,11 +74,13 @@ export class LeaseGranter {
     }
   }
 
+  /** @param admitted The limit of locks was far off when this try began. */
   private async tryIn(
     transaction: Transaction,
     commit: () => Promise<void>,
     request: LockAttempt,
     standing: Standing,
+    admitted: boolean,
   ): Promise<Outcome> {
     const { store, limits } = this.context;
     const lockRows = (): Promise<Row[]> => lockEntities(store, store.work(transaction), request.targets, request.mode);
@@ -109,7 +109,7 @@ export class LeaseGranter {
     const entities = rows.map((row) => row.toState());
     if (decision.kind === 'same') return this.repeat(transaction, commit, decision.lock, entities, near);
 
-    if (!standing.admitted) await this.quota.admit(transaction);
+    if (!admitted) await this.quota.admit(transaction);
     // An overdue lease is removed, not just passed over: a heartbeat that is still committing could revive it.
     const overdue = near.overdue.filter((lease) => touches(lease, request.paths));
     const announce = this.table.endIn(transaction, overdue, { reason: 'expired' });
