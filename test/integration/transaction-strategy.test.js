@@ -23,21 +23,39 @@ describe('the transaction strategy', () => {
     for (const write of writes) expect(await database.blocks(write)).toBe(false);
   });
 
-  test('an application that is waiting for the rows does not slip in at a refused save', async () => {
-    const a = await api.session('a');
-    const lock = await a.lock('invoices/4');
-    const outsider = await database.outsider();
-    await outsider.query(either('SET lock_timeout = 0', 'SET LOCK_TIMEOUT -1'));
-    const waiting = outsider.query(`UPDATE invoices SET note = CONCAT(note, ', then outside') WHERE id = 4`);
-    await sleep(200);
-    const positions = [{ description: 'd', quantity: 0, unit_price: 1 }];
-    await expectStatus(422, a.save(lock, { path: 'invoices/4', data: { note: 'refused', positions } }));
-    await expectStatus(200, a.save(lock, { path: 'invoices/4', data: { note: 'holder' } }, true));
-    await waiting;
-    // It does get its turn at the commit of keepLock. The next save notices.
-    expect(await database.value('SELECT note FROM invoices WHERE id = 4')).toBe('holder, then outside');
-    const problem = await expectStatus(409, a.save(lock, { path: 'invoices/4', data: { note: 'blind' } }));
-    expect(problem.entities[0].data.note).toBe('holder, then outside');
+  describe('with an application waiting for the rows', () => {
+    const path = 'invoices/4';
+    let a, lock, outsideWrite;
+    beforeEach(async () => {
+      a = await api.session('a');
+      lock = await a.lock(path);
+      const outsider = await database.outsider();
+      await outsider.query(either('SET lock_timeout = 30000', 'SET LOCK_TIMEOUT 30000'));
+      outsideWrite = outsider.query(`UPDATE invoices SET note = CONCAT(note, ', then outside') WHERE id = 4`);
+      await eventually(async () => (await database.waiting()) === 1);
+    });
+
+    async function finalNote() {
+      await a.unlock(lock);
+      await outsideWrite;
+      return database.value('SELECT note FROM invoices WHERE id = 4');
+    }
+
+    test('it does not slip in at a refused save', async () => {
+      const positions = [{ description: 'd', quantity: 0, unit_price: 1 }];
+      await expectStatus(422, a.save(lock, { path, data: { note: 'refused', positions } }));
+      await expectStatus(200, a.save(lock, { path, data: { note: 'holder' } }));
+      expect(await finalNote()).toBe('holder, then outside');
+    });
+
+    // PostgreSQL keeps no queue from one version of a row to the next, so either side can win.
+    test('no update is lost, whoever gets the rows after the commit of keepLock', async () => {
+      await expectStatus(200, a.save(lock, { path, data: { note: 'first' } }, true));
+      const { status, body } = await a.save(lock, { path, data: { note: 'second' } });
+      const outsiderWon = [409, 'first, then outside', 'first, then outside'];
+      const holderWon = [200, 'second', 'second, then outside'];
+      expect([outsiderWon, holderWon]).toContainEqual([status, body.entities[0].data.note, await finalNote()]);
+    });
   });
 
   test('it adds nothing to the database', async () => {
