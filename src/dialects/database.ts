@@ -1,6 +1,7 @@
 import { messageOf, SetupError } from '../api/setup-error.js';
-import { failedWith } from './database-error.js';
+import { DatabaseError, failedWith } from './database-error.js';
 import type { Dialect, Pool, Result, Statement, Timeouts, TransactionKind } from './dialect.js';
+import { SilenceWatch } from './silence-watch.js';
 import { Transaction } from './transaction.js';
 
 const DEADLOCK_ATTEMPTS = 4;
@@ -24,6 +25,7 @@ async function chooseDialect(url: string, timeouts: Timeouts): Promise<Dialect> 
 /** A dialect with one pool of connections. */
 export class Database {
   readonly pool: Pool;
+  private readonly silence: SilenceWatch;
 
   private constructor(
     readonly dialect: Dialect,
@@ -32,6 +34,7 @@ export class Database {
     leases: boolean,
   ) {
     this.pool = dialect.openPool(poolSize, leases);
+    this.silence = new SilenceWatch(timeouts.reply / 2);
   }
 
   static async open(url: string, poolSize: number, timeouts: Timeouts, leases = false): Promise<Database> {
@@ -54,7 +57,13 @@ export class Database {
   }
 
   async begin(kind: TransactionKind): Promise<Transaction> {
-    return new Transaction(await this.pool.acquire(), this.dialect.control, kind, this.timeouts.reply);
+    const askedAt = performance.now();
+    try {
+      return new Transaction(await this.pool.acquire(), this.dialect.control, kind, this.timeouts.reply, this.silence);
+    } catch (error) {
+      if (!failedWith(error, 'capacity') || !this.silence.silentSince(askedAt)) throw error;
+      throw new DatabaseError('unavailable', 'Every connection is waiting for an answer from the database.');
+    }
   }
 
   /** Runs `work`, again if it loses a deadlock. What `work` does not commit is rolled back. */

@@ -1,5 +1,6 @@
 import { DatabaseError } from './database-error.js';
 import type { Connection, ControlStatements, Result, Statement, TransactionKind } from './dialect.js';
+import type { SilenceWatch } from './silence-watch.js';
 
 interface Queued {
   statement: Statement;
@@ -31,6 +32,7 @@ export class Transaction {
     private readonly control: ControlStatements,
     private readonly kind: TransactionKind,
     private readonly replyTimeoutMs: number,
+    private readonly silence: SilenceWatch,
   ) {
     this.begin();
   }
@@ -159,6 +161,7 @@ export class Transaction {
       );
       const { results, error } = await this.connection.send(batch.map((queued) => queued.statement));
       clearTimeout(timer);
+      if (error?.kind !== 'unavailable') this.silence.answered();
       for (const result of results) batch[done++]?.resolve?.(result);
       const committing = this.kind === 'write' && batch.at(-1)?.statement === this.control.commit;
       this.failure =

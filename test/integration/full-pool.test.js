@@ -1,0 +1,35 @@
+import { expectStatus, sleep } from '../support/api.js';
+import { useDatabase } from '../support/database.js';
+import { startProxy } from '../support/proxy.js';
+import { withService } from '../support/service.js';
+
+const database = useDatabase();
+const onePooled = { poolSize: 1, databaseTimeoutMs: 6000, lockTimeoutMs: 500 };
+
+test('a request that gets no connection because others use them all is told capacity', async () => {
+  let entered;
+  let busy = true;
+  const inHook = new Promise((resolve) => (entered = resolve));
+  async function hook({ query }) {
+    for (entered(); busy; await sleep(100)) await query`SELECT 1`;
+  }
+  await withService(database, { ...onePooled, beforeSave: { invoices: hook } }, async (api) => {
+    const saving = api.change('invoices/1', { note: 'slow' });
+    await inHook;
+    const refused = await api.get('/v1/entities/invoices/2').finally(() => (busy = false));
+    await expectStatus(200, saving);
+    expect([refused.status, refused.body.code]).toEqual([503, 'capacity']);
+  });
+});
+
+test('requests that queue behind connections to a silent database are told database-unavailable', async () => {
+  const proxy = await startProxy(database);
+  await withService({ url: proxy.url }, onePooled, async (api) => {
+    await api.read('invoices/1');
+    proxy.unplug();
+    const problems = await Promise.all(
+      [1, 2, 3, 4].map((id) => expectStatus(503, api.get(`/v1/entities/invoices/${id}`))),
+    );
+    expect(problems.map(({ code }) => code)).toEqual(Array(4).fill('database-unavailable'));
+  }).finally(() => proxy.close());
+});
