@@ -8,3 +8,8 @@ export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && error.errors.length > 0) return error.errors.map(messageOf).join(' ');
   return error instanceof Error ? error.message : String(error);
 }
+
+/** An error's message as part of another sentence, without a full stop of its own. */
+export function clauseOf(error: unknown): string {
+  return messageOf(error).trim().replace(/\.$/, '');
+}

@@ -1,5 +1,5 @@
 import { EntityLockError } from '../api/error.js';
-import { messageOf, SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import type { Lock } from '../api/types.js';
 import { LockClient } from '../client/index.js';
 
@@ -35,7 +35,7 @@ async function call<Value>(
     }
     const cause = error instanceof Error && error.cause ? error.cause : error;
     throw new SetupError(
-      `Cannot reach the service at ${parsed.origin}: ${messageOf(cause)}. Start it, or correct --url.`,
+      `Cannot reach the service at ${parsed.origin}: ${clauseOf(cause)}. Start it, or correct --url.`,
     );
   } finally {
     clearTimeout(timer);

@@ -1,4 +1,4 @@
-import { SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import { failedWith } from '../dialects/database-error.js';
 import { migrate } from '../locking/lease/migrations.js';
 import { allTypes } from '../model/entity-type.js';
@@ -39,7 +39,7 @@ export async function guardCommand(action: 'install' | 'remove' | 'print', flags
       }
       if (!failedWith(error, 'forbidden', 'other', 'invalid')) throw error;
       throw new SetupError(
-        `Cannot ${action} the guard: ${error.message}. Run this as the tables' owner, or give a DBA the output of "guard print".`,
+        `Cannot ${action} the guard: ${clauseOf(error)}. Run this as the tables' owner, or give a DBA the output of "guard print".`,
       );
     });
     return `${action === 'install' ? 'Installed the guard on' : 'Removed the guard from'} ${allTypes(model).length} table(s).\n`;

@@ -1,4 +1,4 @@
-import { messageOf, SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import { DatabaseError, failedWith } from './database-error.js';
 import type { Dialect, Pool, Result, Statement, Timeouts, TransactionKind } from './dialect.js';
 import { SilenceWatch } from './silence-watch.js';
@@ -46,7 +46,7 @@ export class Database {
       await database.close();
       if (error instanceof SetupError) throw error;
       throw new SetupError(
-        `Cannot use the database at ${database.dialect.address}: ${messageOf(error).replace(/\.$/, '')}. Check the database URL and that the server is running.`,
+        `Cannot use the database at ${database.dialect.address}: ${clauseOf(error)}. Check the database URL and that the server is running.`,
       );
     }
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { messageOf, SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import { Cluster, SUPERUSER } from './cluster.js';
 
 /** Each process that uses the server holds this advisory lock shared, so the last to leave knows to stop it. */
@@ -49,7 +49,7 @@ export async function startEmbedded(dataDir: string): Promise<EmbeddedDatabase> 
   } catch (error) {
     if (error instanceof SetupError) throw error;
     throw new SetupError(
-      `Cannot start the embedded database in ${dataDir}: ${messageOf(error).trim()}. Choose another --data-dir, or give --database-url.`,
+      `Cannot start the embedded database in ${dataDir}: ${clauseOf(error)}. Choose another --data-dir, or give --database-url.`,
     );
   }
 }

@@ -1,7 +1,7 @@
 import express, { type Request, type Response } from 'express';
 import { EntityLockError } from '../api/error.js';
 import { isJsonObject, parseJson } from '../api/exact-json.js';
-import { messageOf } from '../api/setup-error.js';
+import { clauseOf } from '../api/setup-error.js';
 import type { Data } from '../api/types.js';
 import { encodingOf } from '../model/model-file.js';
 
@@ -31,7 +31,7 @@ function parse(text: string): unknown {
   try {
     return parseJson(text, MAX_DEPTH);
   } catch (error) {
-    throw malformed(`The body is not valid JSON: ${messageOf(error)}.`);
+    throw malformed(`The body is not valid JSON: ${clauseOf(error)}.`);
   }
 }
 
@@ -67,7 +67,7 @@ export function bodyReader(limit: number): BodyReader {
       if (failure)
         throw (failure as { status?: number }).status === 413
           ? tooLarge()
-          : malformed(`The body cannot be read: ${messageOf(failure)}.`);
+          : malformed(`The body cannot be read: ${clauseOf(failure)}.`);
     }
     let body: unknown = request.body;
     if (Buffer.isBuffer(body)) body = body.length === 0 ? {} : parse(decode(body, type));

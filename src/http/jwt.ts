@@ -1,6 +1,6 @@
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
 import { EntityLockError } from '../api/error.js';
-import { SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import type { Identity } from '../api/types.js';
 import { isLoopback } from './loopback.js';
 
@@ -45,7 +45,7 @@ export function jwtVerifier({
       (error: unknown) => {
         if (keysUnavailable(error))
           throw new EntityLockError('capacity', 'The keys that verify tokens cannot be fetched.');
-        throw new EntityLockError('unauthorized', `The token is refused: ${(error as Error).message}.`);
+        throw new EntityLockError('unauthorized', `The token is refused: ${clauseOf(error)}.`);
       },
     );
     const user = claim(payload, userClaim);

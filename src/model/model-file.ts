@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, type Document, parseDocument } from 'yaml';
-import { messageOf, SetupError } from '../api/setup-error.js';
+import { clauseOf, messageOf, SetupError } from '../api/setup-error.js';
 import type { ModelSource, Place } from './config.js';
 
 const MAX_BYTES = 1024 * 1024;
@@ -64,11 +64,11 @@ export async function readModelFile(file: string): Promise<ModelSource> {
   const document = parseDocument(text, options);
   const at = (offset: number): string => `${file}:${lineCounter.linePos(offset).line}`;
   const [problem] = document.errors;
-  if (problem) throw new SetupError(`${at(problem.pos[0])}: this is not valid YAML or JSON: ${problem.message}.`);
+  if (problem) throw new SetupError(`${at(problem.pos[0])}: this is not valid YAML or JSON: ${clauseOf(problem)}.`);
   try {
     const value: unknown = document.toJS({ maxAliasCount: MAX_ALIASES });
     return { value, locate: (place) => at(offsetOf(document, place)) };
   } catch (error) {
-    throw new SetupError(`${file}: cannot expand its YAML aliases (at most ${MAX_ALIASES}): ${messageOf(error)}.`);
+    throw new SetupError(`${file}: cannot expand its YAML aliases (at most ${MAX_ALIASES}): ${clauseOf(error)}.`);
   }
 }

@@ -1,5 +1,5 @@
 import { pino } from 'pino';
-import { SetupError } from '../api/setup-error.js';
+import { clauseOf, SetupError } from '../api/setup-error.js';
 import { DatabaseError } from '../dialects/database-error.js';
 import type { BeforeSave } from '../entity/save-context.js';
 import { EntityStore } from '../entity/entity-store.js';
@@ -70,7 +70,7 @@ export async function createLockService(options: LockServiceOptions): Promise<Lo
     await database.close();
     if (!(error instanceof DatabaseError)) throw error;
     throw new SetupError(
-      `The database refused the start-up: ${error.message}. Check the account's rights and try again.`,
+      `The database refused the start-up: ${clauseOf(error)}. Check the account's rights and try again.`,
     );
   }
 }

@@ -1,4 +1,5 @@
 import { EntityLockError, hasCode } from '../api/error.js';
+import { clauseOf } from '../api/setup-error.js';
 import { covers } from '../api/path-text.js';
 import type { EntityState, EntityView, ListedEntity, Lock, Page } from '../api/types.js';
 import { failedWith, heldOutside } from '../dialects/database-error.js';
@@ -36,7 +37,7 @@ export class Reader {
       });
     } catch (error) {
       throw failedWith(error, 'invalid')
-        ? new EntityLockError('not-found', `No row has this key: ${error.message}.`)
+        ? new EntityLockError('not-found', `No row has this key: ${clauseOf(error)}.`)
         : error;
     }
   }

@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { parseIntoClientConfig } from 'pg-connection-string';
-import { messageOf, SetupError } from '../../api/setup-error.js';
+import { clauseOf, SetupError } from '../../api/setup-error.js';
 import { splitCredentials } from '../url-credentials.js';
 
 export interface PostgresTarget {
@@ -15,7 +15,7 @@ export function parseConnectionString(url: string): PostgresTarget {
   try {
     parsed = parseIntoClientConfig(`postgres://${rest}`);
   } catch (error) {
-    const cause = error instanceof TypeError ? 'it is malformed' : messageOf(error);
+    const cause = error instanceof TypeError ? 'it is malformed' : clauseOf(error);
     throw new SetupError(`Cannot use the database URL: ${cause}. Write postgres://user:password@host:5432/database.`);
   }
   const { pooler, ...config } = parsed;

@@ -1,5 +1,5 @@
 import { readdir, readFile } from 'node:fs/promises';
-import { SetupError } from '../../api/setup-error.js';
+import { clauseOf, SetupError } from '../../api/setup-error.js';
 import { failedWith } from '../../dialects/database-error.js';
 import type { Database } from '../../dialects/database.js';
 import { sql } from '../../dialects/dialect.js';
@@ -33,7 +33,7 @@ export async function migrate(database: Database): Promise<void> {
         await transaction.execute(statement).catch((error: unknown) => {
           if (!failedWith(error, 'forbidden', 'other', 'invalid')) throw error;
           throw new SetupError(
-            `Cannot apply ${folder}${file}: ${error.message}. Have a DBA run that file, or grant the rights.`,
+            `Cannot apply ${folder}${file}: ${clauseOf(error)}. Have a DBA run that file, or grant the rights.`,
           );
         });
       }
