@@ -2,12 +2,14 @@ import { once } from 'node:events';
 import express from 'express';
 import { createRouter } from '../../dist/index.js';
 import { useDatabase } from '../support/database.js';
+import { useIssuer } from '../support/issuer.js';
 import { useService } from '../support/service.js';
 import { answer, at, button, edit, field, save, sees, useBrowser } from './browser.js';
 
 const visit = useBrowser();
 const database = useDatabase();
-const api = useService(database, { router: { apiKeys: ['user-key'], adminKeys: ['admin-key'] } });
+const { jwt, claims, sign } = useIssuer();
+const api = useService(database, { router: { apiKeys: ['user-key'], adminKeys: ['admin-key'], jwt } });
 const admin = () => api.with({ Authorization: 'Bearer admin-key' });
 
 async function signIn(key, user) {
@@ -40,6 +42,18 @@ test('a wrong key is refused, and a right one is remembered over a reload', asyn
   await sees(page, 'INV-1001');
   await page.reload();
   await sees(page, 'INV-1001');
+});
+
+test('an expired token is refused, and a valid one names the user', async () => {
+  const page = await visit(at(api, 'invoices/3'));
+  await answer(page, 'API key or token', await sign(claims('Purchasing', [], { exp: 1 })));
+  await sees(page, 'The token is refused');
+  await answer(page, 'API key or token', await sign(claims('Purchasing', [])));
+  await edit(page);
+  expect(await admin().locks()).toMatchObject([{ user: 'Purchasing' }]);
+  await field(page, 'Note').fill('With a token');
+  await save(page);
+  expect((await admin().data('invoices/3')).note).toBe('With a token');
 });
 
 test("only an admin or the holder's own user is offered to take over or break", async () => {

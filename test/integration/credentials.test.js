@@ -1,8 +1,7 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
+import { generateKeyPair, UnsecuredJWT } from 'jose';
 import { expectStatus } from '../support/api.js';
 import { sampleSql, useDatabase } from '../support/database.js';
+import { useIssuer } from '../support/issuer.js';
 import { useService, withService } from '../support/service.js';
 
 const database = useDatabase(
@@ -43,30 +42,10 @@ describe('without credentials', () => {
 });
 
 describe('with keys and JWTs', () => {
-  const jwt = { issuer: 'https://issuer.example', audience: 'locks', rolesClaim: 'access.roles' };
-  let keys, keyServer;
-  beforeAll(async () => {
-    keys = await generateKeyPair('ES256');
-    const set = JSON.stringify({ keys: [await exportJWK(keys.publicKey)] });
-    keyServer = createServer((request, response) =>
-      response.writeHead(request.url === '/keys' ? 200 : 500).end(set),
-    ).listen(0, '127.0.0.1');
-    await once(keyServer, 'listening');
-    jwt.jwksUrl = `http://127.0.0.1:${keyServer.address().port}/keys`;
-  });
-  afterAll(() => keyServer.close().closeAllConnections());
+  const { jwt, claims, sign } = useIssuer();
   const api = useService(database, { model, router: { apiKeys: ['plain-key'], adminKeys: ['admin-key'], jwt } });
 
   const bearer = (token) => api.with({ Authorization: `Bearer ${token}` });
-  const claims = (sub, roles, more) => ({
-    sub,
-    access: { roles },
-    iss: jwt.issuer,
-    aud: jwt.audience,
-    exp: Date.now() / 1000 + 600,
-    ...more,
-  });
-  const sign = (payload, key = keys.privateKey) => new SignJWT(payload).setProtectedHeader({ alg: 'ES256' }).sign(key);
   const user = async (sub, ...roles) => bearer(await sign(claims(sub, roles)));
 
   test('every route with data needs them; health does not', async () => {
