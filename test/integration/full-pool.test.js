@@ -11,7 +11,11 @@ test('a request that gets no connection because others use them all is told capa
   let busy = true;
   const inHook = new Promise((resolve) => (entered = resolve));
   async function hook({ query }) {
-    for (entered(); busy; await sleep(100)) await query`SELECT 1`;
+    entered();
+    while (busy) {
+      await query`SELECT 1`;
+      await sleep(100);
+    }
   }
   await withService(database, { ...onePooled, beforeSave: { invoices: hook } }, async (api) => {
     const saving = api.change('invoices/1', { note: 'slow' });
