@@ -274,6 +274,22 @@ describe.each(strategies)('locking under %s', (strategy) => {
         await sessions[winner].lock('invoices/1');
       }));
 
+    test.each([
+      ['its session', { ttlSeconds: 2 }],
+      ['its maximum hold', { maxHold: 1 }],
+    ])('the moment %s is over, a lock does not count towards the limit', (_what, { ttlSeconds, maxHold }) =>
+      withService(database, { strategy, maxLocks: 1, maxHold }, async (small) => {
+        const next = await small.session('b');
+        // Several times, because the reaper may happen to come first.
+        for (const path of ['invoices/1', 'invoices/2', 'invoices/3']) {
+          const lock = await (await small.session('brief', ttlSeconds)).lock(path);
+          await sleep(Date.parse(lock.expiresAt) - Date.now() + 3);
+          expect((await small.get('/metrics')).text).toMatch(/^entity_lock_locks_held 0$/m);
+          await next.unlock(await next.lock('invoices/20'));
+        }
+      }),
+    );
+
     test('paths, locks of a session, rows and sessions are limited', async () => {
       await withService(database, { strategy, maxPaths: 2, maxLocksPerSession: 1, maxRows: 4 }, async (small) => {
         const session = await small.session('a');

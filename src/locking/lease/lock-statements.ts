@@ -128,8 +128,11 @@ export class LockStatements {
     ];
   }
 
+  /** Live ones only, whether or not the reaper has reached the others. */
   count(): Statement {
-    return this.portable.statement('SELECT COUNT(*) FROM entity_lock.locks');
+    return this.portable.scan(
+      `SELECT COUNT(*) FROM entity_lock.locks AS l JOIN entity_lock.sessions AS s ON s.id = l.session_id WHERE ${this.live}`,
+    );
   }
 
   /**

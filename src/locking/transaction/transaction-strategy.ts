@@ -92,7 +92,8 @@ export class TransactionStrategy implements Strategy {
         return (await this.repeat(request, decision.lock.id)) ?? (await this.attempt(request));
       const { maxLocks, maxLocksPerSession } = this.context.limits;
       if (own >= maxLocksPerSession) throw atCapacity('locks for one session', maxLocksPerSession);
-      if (this.locks.size + this.granting >= maxLocks) throw atCapacity('locks', maxLocks);
+      if (this.full) await this.endOverdue(this.locks.all());
+      if (this.full) throw atCapacity('locks', maxLocks);
       return await this.grant(request);
     } catch (error) {
       if (failedWith(error, 'busy', 'deadlock')) return blockedOutside(own > 0);
@@ -166,7 +167,7 @@ export class TransactionStrategy implements Strategy {
 
   usage(): Promise<Usage> {
     return Promise.resolve({
-      held: this.locks.size,
+      held: this.locks.all().filter((lock) => lock.live).length,
       pools: { work: this.context.database.pool.use, held: this.held.pool.use },
     });
   }
@@ -196,9 +197,17 @@ export class TransactionStrategy implements Strategy {
     return { kind: 'blocked', holders: holders.map((lock) => this.describe(lock)), external: false, holdsOthers };
   }
 
-  /** Ends the overdue ones first, since their transactions still hold the rows. */
+  private get full(): boolean {
+    return this.locks.size + this.granting >= this.context.limits.maxLocks;
+  }
+
+  /** They cannot be passed over: their transactions still hold rows and a connection. */
+  private async endOverdue(locks: HeldLock[]): Promise<void> {
+    await Promise.all(locks.filter((lock) => !lock.live).map((lock) => this.end(lock.id, { reason: 'expired' })));
+  }
+
   private async liveLocksNear(paths: string[]): Promise<HeldLock[]> {
-    for (const lock of this.locks.near(paths)) if (!lock.live) await this.end(lock.id, { reason: 'expired' });
+    await this.endOverdue(this.locks.near(paths));
     return this.locks.near(paths);
   }
 
