@@ -1,6 +1,7 @@
 export default {
   transform: {},
-  testMatch: ['<rootDir>/test/{unit,integration,process,release,schemas}/**/*.test.js'],
+  testMatch: ['<rootDir>/test/**/*.test.js'],
+  testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/packaging/'],
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   reporters: ['default', '<rootDir>/test/support/not-run-reporter.js'],

@@ -1,11 +1,11 @@
-// Writes model.schema.json from src/model/definition.ts. Build first.
+// Writes model.schema.json from src/model/file/definition.ts. Build first.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
-import { modelDefinition } from '../dist/model/definition.js';
+import { modelDefinition } from '../dist/model/file/definition.js';
 
 export function modelSchema() {
-  const source = readFileSync(new URL('../src/model/definition.ts', import.meta.url), 'utf8');
+  const source = readFileSync(new URL('../src/model/file/definition.ts', import.meta.url), 'utf8');
   const comments = source.matchAll(/^ {2}\/\*\* (.+) \*\/\n {2}(\w+)/gm);
   const descriptions = new Map([...comments].map(([, text, setting]) => [setting, text]));
   const describe = (key, value) => {

@@ -5,11 +5,11 @@ export type { ChangeAt, DataAt, EntityTypes, ModelTypes } from './api/model-type
 export type * from './api/types.js';
 export type { BeforeSave, Hooks, SaveContext } from './entity/save-context.js';
 export type { IEntity } from './entity/entity.js';
-export type { AppIdentity } from './http/credentials.js';
-export type { JwtOptions } from './http/jwt.js';
+export type { AppIdentity } from './access/credentials.js';
+export type { JwtOptions } from './access/jwt.js';
 export { createRouter, type RouterOptions } from './http/router.js';
 export { ConcurrencyManager } from './api/concurrency-manager.js';
-export type { ChildConfig, EntityConfig, ModelConfig } from './model/config.js';
+export type { ChildConfig, EntityConfig, ModelConfig } from './model/file/config.js';
 export { createLockService, type LockServiceOptions } from './service/create-lock-service.js';
 export type { Caller, LockService } from './service/lock-service.js';
 export type { Logger } from './service/logger.js';

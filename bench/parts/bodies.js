@@ -2,7 +2,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { heavyModel, heavySchema, pastLimits, postgresTypes, withinLimits } from '../../test/process/heavy-bodies.js';
+import { heavyModel, heavySchema, pastLimits, postgresTypes, withinLimits } from '../../test/service/heavy-bodies.js';
 import { printTable, timed } from '../support/measure.js';
 import { times } from '../support/work.js';
 

@@ -1,11 +1,11 @@
 import { clauseOf, SetupError } from '../api/setup-error.js';
-import { failedWith } from '../dialects/database-error.js';
-import type { Database } from '../dialects/database.js';
+import { failedWith } from '../database/database-error.js';
+import type { Database } from '../database/database.js';
 import type { Statement } from '../dialects/dialect.js';
 import { guardedTables, guardsOfModel } from '../dialects/guard.js';
 import { migrate } from '../locking/lease/migrations.js';
 import type { Model } from '../model/entity-type.js';
-import { guardFindings } from '../service/check/guards.js';
+import { guardFindings } from '../tools/check/guards.js';
 import { loadModel } from '../service/open-model.js';
 import type { DatabaseFlags } from './options.js';
 import { withDatabase, withModel } from './with-database.js';

@@ -8,7 +8,7 @@ import express, { type Request, type Response, type Router } from 'express';
 import { destination, type Logger, pino } from 'pino';
 import { pinoHttp } from 'pino-http';
 import { messageOf, SetupError } from '../api/setup-error.js';
-import { hasCredentials } from '../http/credentials.js';
+import { hasCredentials } from '../access/credentials.js';
 import { isLoopback } from '../http/loopback.js';
 import { otherMethods } from '../http/methods.js';
 import { TIMEOUTS_PER_TRANSFER } from '../http/receive.js';

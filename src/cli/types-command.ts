@@ -1,4 +1,4 @@
-import { printTypes } from '../model/print-types.js';
+import { printTypes } from '../tools/types/print-types.js';
 import type { DatabaseFlags } from './options.js';
 import { withModel } from './with-database.js';
 

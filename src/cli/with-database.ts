@@ -1,7 +1,7 @@
 import { SetupError } from '../api/setup-error.js';
-import type { Database } from '../dialects/database.js';
+import type { Database } from '../database/database.js';
 import { startEmbedded } from '../embedded/embedded-database.js';
-import { ModelMistake } from '../model/config.js';
+import { ModelMistake } from '../model/file/config.js';
 import type { Model } from '../model/entity-type.js';
 import { installSample, sampleModel } from '../sample/sample.js';
 import { loadModel, openDatabase } from '../service/open-model.js';

@@ -1,5 +1,5 @@
 import { EditorSet } from '../editor/editor-set.js';
-import { explainFailure } from './editing/explanations.js';
+import { explainFailure } from './view/explanations.js';
 import { startTimers } from './live/clock.js';
 import { Shell } from './shell.js';
 import { signIn } from './sign-in.js';

@@ -1,5 +1,5 @@
 import type { ColumnDescription, EntityDescription, LockClient, LookUpQuery } from '../client/index.js';
-import { textOf } from './draft/field-text.js';
+import { textOf } from './controls/field-text.js';
 
 /** The keys travel in the URL, and proxies refuse one of more than 8 KB. */
 const KEYS_AT_A_TIME = 100;

@@ -1,7 +1,7 @@
 import { hasCode } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
 import type { App } from './app.js';
-import { explainFailure } from './editing/explanations.js';
+import { explainFailure } from './view/explanations.js';
 import { entityPage } from './pages/entity-page.js';
 import { ListPage } from './pages/list-page.js';
 import { locksPage } from './pages/locks-page.js';

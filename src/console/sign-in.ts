@@ -1,8 +1,8 @@
 import { hasCode } from '../api/error.js';
 import { type ClientOptions, type Identity, LockClient } from '../client/index.js';
-import { explainFailure } from './editing/explanations.js';
+import { explainFailure } from './view/explanations.js';
 import { fetchSettingClock } from './live/clock.js';
-import { browserStorage, tabStorage } from './tab/storage.js';
+import { browserStorage, tabStorage } from './storage.js';
 import { fill, h } from './view/dom.js';
 
 export interface SignedIn extends ClientOptions {

@@ -5,7 +5,7 @@ import type { Path } from '../model/path.js';
 import type { Cell } from '../model/values/codec.js';
 import type { Context } from '../model/viewer.js';
 import type { ConstraintStatements } from './constraint-statements.js';
-import type { DatabaseError } from './database-error.js';
+import type { DatabaseError } from '../database/database-error.js';
 import type { Find } from './find-sql.js';
 import type { Finding } from './finding.js';
 import type { Guard } from './guard.js';

@@ -1,7 +1,7 @@
 // The statement behind lists and look-ups, apart from the few words in which the engines differ.
 import type { CatalogueColumn } from '../model/catalogue.js';
 import { type Column, type EntityType, lineage, type SortTerm } from '../model/entity-type.js';
-import { itemAt } from '../model/lists.js';
+import { itemAt } from '../support/lists.js';
 import type { Statement } from './dialect.js';
 import { aliasOf, columnOf, joinedTables, lineageConditions, readList, scopeConditions } from './path-sql.js';
 

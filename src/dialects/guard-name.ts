@@ -1,5 +1,5 @@
 import type { TableName } from '../model/catalogue.js';
-import { sha256 } from '../model/sha256.js';
+import { sha256 } from '../support/sha256.js';
 
 /** The name of a table's guard, in the table's schema. Short enough for either engine, and part of the stored format. */
 export function guardName({ schema, name }: TableName): TableName {

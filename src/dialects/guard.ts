@@ -1,7 +1,7 @@
 // What the guards of both engines share: which rows a trigger looks at, and how an installed one is described.
 import type { Table, TableName } from '../model/catalogue.js';
 import { allTypes, type EntityType, lineage, type Link, type Model, subtree } from '../model/entity-type.js';
-import { groupBy } from '../model/lists.js';
+import { groupBy } from '../support/lists.js';
 import type { Query, Statement } from './dialect.js';
 import type { Finding } from './finding.js';
 

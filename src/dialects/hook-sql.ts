@@ -1,4 +1,4 @@
-import type { DatabaseError } from './database-error.js';
+import type { DatabaseError } from '../database/database-error.js';
 import type { Statement } from './dialect.js';
 
 export type Verdict =

@@ -1,9 +1,9 @@
 import { covers, rootOf } from '../api/path-text.js';
 import type { Data } from '../api/types.js';
 import type { Dialect, Timeouts } from '../dialects/dialect.js';
-import type { Transaction } from '../dialects/transaction.js';
+import type { Transaction } from '../database/transaction.js';
 import { type EntityType, lineage, type Model } from '../model/entity-type.js';
-import { itemAt, zip } from '../model/lists.js';
+import { itemAt, zip } from '../support/lists.js';
 import { notFound, parsePath, Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
 import type { Author, Locking } from './author.js';

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EntityLockError } from '../api/error.js';
-import { DatabaseError, failedWith } from '../dialects/database-error.js';
+import { DatabaseError, failedWith } from '../database/database-error.js';
 import type { Dialect, Statement } from '../dialects/dialect.js';
-import type { Transaction } from '../dialects/transaction.js';
+import type { Transaction } from '../database/transaction.js';
 import type { Cell } from '../model/values/codec.js';
 
 /** A hook that keeps querying may run for this many time-outs. */

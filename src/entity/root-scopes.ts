@@ -1,5 +1,5 @@
 import { rootOf } from '../api/path-text.js';
-import { groupBy, itemAt, zip } from '../model/lists.js';
+import { groupBy, itemAt, zip } from '../support/lists.js';
 import type { Path } from '../model/path.js';
 import { type Cell, reencode } from '../model/values/codec.js';
 import type { Work } from './work.js';

@@ -3,7 +3,7 @@ import type { Data, EntityState } from '../api/types.js';
 import type { Column, EntityType } from '../model/entity-type.js';
 import { encodedKey, keyText, Path, type Step } from '../model/path.js';
 import { type Cell, reencode } from '../model/values/codec.js';
-import { sha256 } from '../model/sha256.js';
+import { sha256 } from '../support/sha256.js';
 
 const templates = new WeakMap<EntityType, Data>();
 

@@ -1,7 +1,7 @@
 import { EntityLockError, invalid, pointerTo } from '../api/error.js';
 import { changesReferrers, type ForeignKey } from '../model/catalogue.js';
 import type { Column, EntityType } from '../model/entity-type.js';
-import { groupBy } from '../model/lists.js';
+import { groupBy } from '../support/lists.js';
 import type { Cell } from '../model/values/codec.js';
 import type { Row } from './row.js';
 

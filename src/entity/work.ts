@@ -1,7 +1,7 @@
 import { type FieldError, invalid } from '../api/error.js';
 import type { Json } from '../api/types.js';
 import type { Hold, RowStatements } from '../dialects/dialect.js';
-import type { Transaction } from '../dialects/transaction.js';
+import type { Transaction } from '../database/transaction.js';
 import type { EntityType } from '../model/entity-type.js';
 import type { Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';

@@ -1,10 +1,10 @@
 import type { Response } from 'express';
 import type { LockEvent } from '../api/types.js';
-import { atCapacity } from '../locking/claim.js';
+import { atCapacity } from '../locking/grant/claim.js';
 import type { RunningService } from '../service/running-service.js';
-import type { Authenticate } from './credentials.js';
+import type { Authenticate } from '../access/credentials.js';
 import { queryOf } from './request-target.js';
-import { Rights } from './rights.js';
+import { Rights } from '../access/rights.js';
 import type { Call } from './route.js';
 
 const KEEP_ALIVE_MS = 15_000;

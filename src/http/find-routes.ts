@@ -1,7 +1,7 @@
 import type { Request, Router } from 'express';
 import { EntityLockError, shortened } from '../api/error.js';
 import type { ListQuery } from '../api/types.js';
-import { append } from '../model/lists.js';
+import { append } from '../support/lists.js';
 import type { LockService } from '../service/lock-service.js';
 import { addPath } from './methods.js';
 import { parametersOf, queryOf } from './request-target.js';

@@ -2,7 +2,7 @@ import type { Router } from 'express';
 import { EntityLockError } from '../api/error.js';
 import { isJsonObject } from '../api/exact-json.js';
 import type { Json, Lock, LockRequest, SaveRequest } from '../api/types.js';
-import { lockNotCovered } from '../locking/claim.js';
+import { lockNotCovered } from '../locking/grant/claim.js';
 import { sessionExpired } from '../locking/session.js';
 import type { RunningService } from '../service/running-service.js';
 import { whenCallerLeaves } from './caller-leaves.js';

@@ -4,10 +4,10 @@ import type { Session } from '../locking/session.js';
 import type { Caller } from '../service/lock-service.js';
 import type { RunningService } from '../service/running-service.js';
 import { BodyReader, type Shares } from './body.js';
-import type { Authenticate } from './credentials.js';
+import type { Authenticate } from '../access/credentials.js';
 import { TIMEOUTS_PER_TRANSFER } from './receive.js';
 import { type Reply, send, sendProblem } from './reply.js';
-import { Rights } from './rights.js';
+import { Rights } from '../access/rights.js';
 
 /** An authenticated request. */
 export interface Call {

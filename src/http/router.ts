@@ -6,7 +6,7 @@ import { SetupError } from '../api/setup-error.js';
 import type { LockService } from '../service/lock-service.js';
 import { RunningService } from '../service/running-service.js';
 import { DEFAULT_BODY_BYTES } from './body.js';
-import { authenticator, type CredentialOptions, hasCredentials } from './credentials.js';
+import { authenticator, type CredentialOptions, hasCredentials } from '../access/credentials.js';
 import { addEntityRoutes } from './entity-routes.js';
 import { EventStreams } from './event-streams.js';
 import { addReferenceRoute } from './find-routes.js';

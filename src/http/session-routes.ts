@@ -1,6 +1,6 @@
 import type { Router } from 'express';
 import type { SessionRequest } from '../api/types.js';
-import { sha256 } from '../model/sha256.js';
+import { sha256 } from '../support/sha256.js';
 import type { RunningService } from '../service/running-service.js';
 import { addPath } from './methods.js';
 import type { Route } from './route.js';

@@ -1,7 +1,7 @@
 import type { Lock, LockEvent } from '../api/types.js';
 import type { RootScopes } from '../entity/root-scopes.js';
 import { isoTime } from './iso-time.js';
-import { Recent } from './recent.js';
+import { Recent } from '../support/recent.js';
 import type { Ending } from './strategy.js';
 
 const REMEMBERED_SCOPES = 100_000;

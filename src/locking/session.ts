@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { EntityLockError } from '../api/error.js';
-import { sha256 } from '../model/sha256.js';
+import { sha256 } from '../support/sha256.js';
 
 export interface Session {
   id: string;

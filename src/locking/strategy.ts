@@ -1,17 +1,17 @@
 import type { EntityState, Lock, LostReason } from '../api/types.js';
-import type { Database } from '../dialects/database.js';
+import type { Database } from '../database/database.js';
 import type { PoolUse } from '../dialects/dialect.js';
-import type { Transaction } from '../dialects/transaction.js';
+import type { Transaction } from '../database/transaction.js';
 import type { Locking } from '../entity/author.js';
 import type { EntityStore } from '../entity/entity-store.js';
 import type { Work } from '../entity/work.js';
 import type { Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
-import type { Claim, Waiter } from './claim.js';
+import type { Claim, Waiter } from './grant/claim.js';
 import type { EventHub } from './event-hub.js';
-import type { Save } from './save.js';
+import type { Save } from './save/save.js';
 import type { Session } from './session.js';
-import type { WaitingRoom } from './waiting-room.js';
+import type { WaitingRoom } from './grant/waiting-room.js';
 
 export interface LockLimits {
   maxLocks: number;

@@ -1,5 +1,5 @@
 import type { CatalogueColumn, ForeignKey, Table } from './catalogue.js';
-import type { Maintained } from './config.js';
+import type { Maintained } from './file/config.js';
 import type { Cell } from './values/codec.js';
 
 /** The position of a hidden column that a setting names. No row has a cell there. */

@@ -1,5 +1,5 @@
 import { type ListedTable, type OtherRelation, qualifiedName, type TableName } from './catalogue.js';
-import type { EntityConfig } from './config.js';
+import type { EntityConfig } from './file/config.js';
 import { matching, nearest, splitTableName } from './names.js';
 
 function candidates<Item extends TableName & { unqualified: boolean }>(

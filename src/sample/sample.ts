@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import type { Data } from '../api/types.js';
-import type { Database } from '../dialects/database.js';
+import type { Database } from '../database/database.js';
 import type { BeforeSave } from '../entity/save-context.js';
-import type { ModelConfig } from '../model/config.js';
+import type { ModelConfig } from '../model/file/config.js';
 
 export const sampleModel: ModelConfig = {
   entities: {

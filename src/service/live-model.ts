@@ -1,13 +1,13 @@
 import { EntityLockError } from '../api/error.js';
-import type { Database } from '../dialects/database.js';
-import { DatabaseError, failedWith } from '../dialects/database-error.js';
+import type { Database } from '../database/database.js';
+import { DatabaseError, failedWith } from '../database/database-error.js';
 import type { Query } from '../dialects/dialect.js';
-import type { Transaction } from '../dialects/transaction.js';
+import type { Transaction } from '../database/transaction.js';
 import type { CurrentModel } from '../entity/entity-store.js';
-import { buildModel } from '../model/build-model.js';
-import { ModelMistake, type ModelSource } from '../model/config.js';
+import { buildModel } from '../model/build/build-model.js';
+import { ModelMistake, type ModelSource } from '../model/file/config.js';
 import { allTypes, type EntityType, type Model, names } from '../model/entity-type.js';
-import { sha256 } from '../model/sha256.js';
+import { sha256 } from '../support/sha256.js';
 import type { Logger } from './logger.js';
 
 /** Each connection's prepared statements fail once after a column's type has changed. */

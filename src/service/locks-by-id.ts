@@ -1,13 +1,13 @@
 import { EntityLockError } from '../api/error.js';
 import type { Lock } from '../api/types.js';
 import type { Author } from '../entity/author.js';
-import { lockNotCovered, notHolder, touches } from '../locking/claim.js';
+import { lockNotCovered, notHolder, touches } from '../locking/grant/claim.js';
 import type { EventHub } from '../locking/event-hub.js';
 import type { Session } from '../locking/session.js';
 import type { Strategy } from '../locking/strategy.js';
 import { notFound, type Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
-import type { Visibility } from './visibility.js';
+import type { Visibility } from '../access/visibility.js';
 
 const LOCK_ID = /^[\da-f-]{36}$/;
 

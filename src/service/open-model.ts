@@ -1,8 +1,8 @@
-import { Database } from '../dialects/database.js';
-import { buildModel } from '../model/build-model.js';
-import { type ModelConfig, type ModelSource, sourceOfConfig } from '../model/config.js';
+import { Database } from '../database/database.js';
+import { buildModel } from '../model/build/build-model.js';
+import { type ModelConfig, type ModelSource, sourceOfConfig } from '../model/file/config.js';
 import type { Model } from '../model/entity-type.js';
-import { readModelFile } from '../model/model-file.js';
+import { readModelFile } from '../model/file/model-file.js';
 import type { Limits, StrategyName } from './settings.js';
 
 export function openDatabase(url: string, limits: Limits, strategy: StrategyName): Promise<Database> {

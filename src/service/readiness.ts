@@ -1,5 +1,5 @@
-import type { Database } from '../dialects/database.js';
-import { within } from '../locking/within.js';
+import type { Database } from '../database/database.js';
+import { within } from '../support/within.js';
 import type { Logger } from './logger.js';
 
 const READY_WITHIN_MS = 2000;

@@ -2,7 +2,7 @@ import { EntityLockError } from '../api/error.js';
 import { covers } from '../api/path-text.js';
 import type { Data, EntityState, Lock, LockMode } from '../api/types.js';
 import type { IEntity } from '../entity/entity.js';
-import { lockLost } from '../locking/claim.js';
+import { lockLost } from '../locking/grant/claim.js';
 import type { Caller, LockService } from './lock-service.js';
 
 /** An entity whose holder is a session. It keeps no state, so any instance and any request can make one. */

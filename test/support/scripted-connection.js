@@ -1,6 +1,6 @@
-import { DatabaseError } from '../../dist/dialects/database-error.js';
+import { DatabaseError } from '../../dist/database/database-error.js';
 import { sql } from '../../dist/dialects/dialect.js';
-import { Transaction } from '../../dist/dialects/transaction.js';
+import { Transaction } from '../../dist/database/transaction.js';
 
 export const control = {
   begin: () => [sql('begin')],

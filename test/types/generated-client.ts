@@ -1,4 +1,4 @@
-// Compiled against what openapi-typescript makes of openapi.yaml, and run, by test/process/types.test.js.
+// Compiled against what openapi-typescript makes of openapi.yaml, and run, by test/tools/types.test.js.
 import createClient from 'openapi-fetch';
 import type { paths } from './openapi.js';
 

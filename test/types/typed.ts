@@ -1,4 +1,4 @@
-// Only compiled, against the types that test/process/types.test.js prints for its model.
+// Only compiled, against the types that test/tools/types.test.js prints for its model.
 import { type BeforeSave, createLockService, createRouter, type Data, type IEntity, type Json } from 'entity-lock';
 import { type ChangeAt, type DataAt, LockClient } from 'entity-lock/client';
 import type { Invoices, InvoicesChange, InvoicesPositions, Model, NewInvoices } from './model.js';

@@ -1,4 +1,4 @@
-import { explainFailure } from '../editing/explanations.js';
+import { explainFailure } from '../view/explanations.js';
 import type { Found, Target, Targets } from '../references.js';
 import { type Content, h } from '../view/dom.js';
 import { targetView } from '../view/value.js';

@@ -1,5 +1,5 @@
 import type { ValueKind } from '../../client/index.js';
-import { type FieldText, hasEmptyValue, interpret, isStructured } from '../draft/field-text.js';
+import { type FieldText, hasEmptyValue, interpret, isStructured } from './field-text.js';
 import { button, h } from '../view/dom.js';
 import { type Control, type Entry, placeholderOf } from './control.js';
 

@@ -1,7 +1,7 @@
 import type { ColumnDescription, EntityDescription, ListedEntity, Lock } from '../../client/index.js';
 import { shownColumns } from '../../editor/draft/draft-row.js';
 import type { App } from '../app.js';
-import { textOf } from '../draft/field-text.js';
+import { textOf } from '../controls/field-text.js';
 import { timeOfDay } from '../live/clock.js';
 import type { References } from '../references.js';
 import { entityLink } from '../routes.js';

@@ -2,7 +2,7 @@ import { typeOf } from '../../api/path-text.js';
 import type { EntityDescription } from '../../client/index.js';
 import type { Editor, EditorMode, EditorState } from '../../editor/index.js';
 import type { App } from '../app.js';
-import { orThrow } from '../editing/explanations.js';
+import { orThrow } from '../view/explanations.js';
 import { backLink, entityLink } from '../routes.js';
 import { ask } from '../view/dialog.js';
 import { button, type Content, focusOn, h } from '../view/dom.js';

@@ -2,7 +2,7 @@ import { hasCode } from '../../api/error.js';
 import type { EntityDescription, ListedEntity, Page } from '../../client/index.js';
 import { shownColumns } from '../../editor/draft/draft-row.js';
 import type { App } from '../app.js';
-import { explainFailure } from '../editing/explanations.js';
+import { explainFailure } from '../view/explanations.js';
 import { canFilter, filterChip, FilterForm } from '../list/filters.js';
 import { findKey } from '../list/find-key.js';
 import { type Filter, type ListAddress, queryOf, readAddress, writeAddress } from '../list/list-address.js';

@@ -1,4 +1,4 @@
-import { explainFailure } from '../editing/explanations.js';
+import { explainFailure } from './explanations.js';
 import { button, h } from './dom.js';
 
 export interface Question {

@@ -1,7 +1,7 @@
 import type { Lock } from '../../client/index.js';
 import type { Editor } from '../../editor/index.js';
 import type { App } from '../app.js';
-import { orThrow } from '../editing/explanations.js';
+import { orThrow } from './explanations.js';
 import { ask, type Question } from './dialog.js';
 import { readablePath } from './labels.js';
 

@@ -1,7 +1,7 @@
 import type { Lock, LockEvent } from '../../client/index.js';
 import type { Editor, EditorState, Loss } from '../../editor/index.js';
 import type { App } from '../app.js';
-import { explainLoss } from '../editing/explanations.js';
+import { explainLoss } from './explanations.js';
 import { timeOfDay, timer } from '../live/clock.js';
 import { button, type Content, h } from './dom.js';
 import { readablePath } from './labels.js';

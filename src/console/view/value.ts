@@ -1,5 +1,5 @@
 import type { ColumnDescription } from '../../client/index.js';
-import type { FieldText } from '../draft/field-text.js';
+import type { FieldText } from '../controls/field-text.js';
 import { notationFor } from '../locale/browser-locale.js';
 import type { Target, Targets } from '../references.js';
 import { button, type Content, fill, h } from './dom.js';

@@ -1,4 +1,4 @@
-import type { ConnectionSettings, Vocabulary } from '../connection-settings.js';
+import type { ConnectionSettings, Vocabulary } from '../../database/connection-settings.js';
 
 /** Under .NET's names, with the spellings of ODBC, JDBC, Go and Prisma. */
 const honoured = {

@@ -4,10 +4,10 @@ import type mssql from 'mssql';
 import { decodeLeniently } from '../../api/decode-leniently.js';
 import { SetupError } from '../../api/setup-error.js';
 import { nearest } from '../../model/names.js';
-import { ConnectionSettings, portNumber, unsupported } from '../connection-settings.js';
-import { fold, isUrl, semicolonPairs } from '../connection-text.js';
-import type { Route } from '../routes.js';
-import { precedesAt, splitCredentials } from '../url-credentials.js';
+import { ConnectionSettings, portNumber, unsupported } from '../../database/connection-settings.js';
+import { fold, isUrl, semicolonPairs } from '../../database/connection-text.js';
+import type { Route } from '../../database/routes.js';
+import { precedesAt, splitCredentials } from '../../database/url-credentials.js';
 import { type Settings, vocabulary } from './connection-keywords.js';
 
 /** tedious's code. */

@@ -1,9 +1,9 @@
 import { type Connection as TdsConnection, Request, TYPES } from 'tedious';
 import type { Cell } from '../../model/values/codec.js';
-import { DatabaseError } from '../database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { Reply, Result, Statement } from '../dialect.js';
-import type { DatedConnection } from '../routed-pool.js';
-import type { Origin } from '../routes.js';
+import type { DatedConnection } from '../../database/routed-pool.js';
+import type { Origin } from '../../database/routes.js';
 import type { Numbered } from '../server-sessions.js';
 import { type Batch, END_MARK, ERROR_MARK, toBatches } from './batch.js';
 import { classify } from './errors.js';

@@ -4,7 +4,7 @@ import { type ControlStatements, sql, standalone, type Statement, type Timeouts 
 import { DEADLOCK_ERROR, LOCKED_ERROR } from './errors.js';
 import { hookSql } from './hook-sql.js';
 import { parameter, variable } from './quote.js';
-import { sha256 } from '../../model/sha256.js';
+import { sha256 } from '../../support/sha256.js';
 
 export const WRITER_KEY = "N'entity_lock.writer'";
 

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
 import type { Connection as TdsConnection } from 'tedious';
 import { messageOf } from '../../api/setup-error.js';
-import { containThrows } from '../contain-throws.js';
+import { containThrows } from '../../database/contain-throws.js';
 
 export const NO_TLS = 'NO_TLS';
 

@@ -1,5 +1,5 @@
 import { messageOf } from '../../api/setup-error.js';
-import { DatabaseError, type FailureKind } from '../database-error.js';
+import { DatabaseError, type FailureKind } from '../../database/database-error.js';
 
 /** Thrown by the guard triggers and for a refused application lock. */
 export const LOCKED_ERROR = 50423;

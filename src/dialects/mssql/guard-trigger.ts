@@ -1,6 +1,6 @@
 // The source of a table's trigger. It locks the rows that a write affects besides its own, and looks for their holders.
 import { type Column, type EntityType, lineage } from '../../model/entity-type.js';
-import { itemAt } from '../../model/lists.js';
+import { itemAt } from '../../support/lists.js';
 import { guardName } from '../guard-name.js';
 import { type Child, type GuardedTable, isChild, leavesUnseen, STALE_GUARD, tablesRead, waysDown } from '../guard.js';
 import { aliasOf, columnOf, comparesAlike, linkCondition, placeConditions } from '../path-sql.js';

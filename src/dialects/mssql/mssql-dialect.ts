@@ -1,5 +1,5 @@
 import { SetupError } from '../../api/setup-error.js';
-import { failedWith } from '../database-error.js';
+import { failedWith } from '../../database/database-error.js';
 import {
   type ControlStatements,
   type Dialect,
@@ -10,8 +10,8 @@ import {
   type Statement,
   type Timeouts,
 } from '../dialect.js';
-import { RoutedPool } from '../routed-pool.js';
-import { Routes } from '../routes.js';
+import { RoutedPool } from '../../database/routed-pool.js';
+import { Routes } from '../../database/routes.js';
 import { readCatalogue } from './catalogue.js';
 import { catalogueStamp } from './catalogue-stamp.js';
 import { type MssqlRoute, parseRoutes } from './connection-string.js';

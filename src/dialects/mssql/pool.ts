@@ -1,12 +1,12 @@
 import mssql from 'mssql';
 import type { Connection as TdsConnection } from 'tedious';
 import { messageOf } from '../../api/setup-error.js';
-import { itemAt } from '../../model/lists.js';
-import { certificateFault } from '../certificate-errors.js';
-import { DatabaseError } from '../database-error.js';
+import { itemAt } from '../../support/lists.js';
+import { certificateFault } from '../../database/certificate-errors.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { PoolUse, Timeouts } from '../dialect.js';
-import { type DatedConnection, type DriverPool, IDLE_CONNECTION_MS } from '../routed-pool.js';
-import type { Origin, Routes } from '../routes.js';
+import { type DatedConnection, type DriverPool, IDLE_CONNECTION_MS } from '../../database/routed-pool.js';
+import type { Origin, Routes } from '../../database/routes.js';
 import { MssqlConnection } from './connection.js';
 import { ENCRYPTION_DEMANDED, type MssqlRoute } from './connection-string.js';
 import { isReadOnly } from './diagnose.js';

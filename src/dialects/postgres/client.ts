@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import pg from 'pg';
 import { messageOf } from '../../api/setup-error.js';
-import { certificateFault } from '../certificate-errors.js';
-import { containThrows } from '../contain-throws.js';
-import { DatabaseError } from '../database-error.js';
+import { certificateFault } from '../../database/certificate-errors.js';
+import { containThrows } from '../../database/contain-throws.js';
+import { DatabaseError } from '../../database/database-error.js';
 import { NO_TLS, NOT_ADMITTED, type PostgresRoute } from './connection-string.js';
 import { classify } from './errors.js';
 

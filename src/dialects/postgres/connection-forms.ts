@@ -1,8 +1,8 @@
 import { decodeLeniently } from '../../api/decode-leniently.js';
 import { SetupError } from '../../api/setup-error.js';
-import { ConnectionSettings, unsupported } from '../connection-settings.js';
-import { isLibpqList, isUrl, type Pair, semicolonPairs } from '../connection-text.js';
-import { precedesAt, splitCredentials } from '../url-credentials.js';
+import { ConnectionSettings, unsupported } from '../../database/connection-settings.js';
+import { isLibpqList, isUrl, type Pair, semicolonPairs } from '../../database/connection-text.js';
+import { precedesAt, splitCredentials } from '../../database/url-credentials.js';
 import { type Settings, vocabulary } from './connection-keywords.js';
 
 const LIBPQ_SETTING = /([^\s=]+)\s*=\s*(?:'((?:\\.|[^'\\])*)'|(?!')((?:\\.|[^\s\\])*))(?:\s+|$)/gsy;

@@ -1,4 +1,4 @@
-import type { ConnectionSettings, Vocabulary } from '../connection-settings.js';
+import type { ConnectionSettings, Vocabulary } from '../../database/connection-settings.js';
 
 /** Under libpq's names, with the spellings of JDBC, Npgsql and Prisma. */
 const honoured = {

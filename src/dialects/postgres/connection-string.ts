@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import { SetupError } from '../../api/setup-error.js';
-import { portNumber, unsupported } from '../connection-settings.js';
-import type { Route } from '../routes.js';
+import { portNumber, unsupported } from '../../database/connection-settings.js';
+import type { Route } from '../../database/routes.js';
 import { readForm } from './connection-forms.js';
 import type { Settings } from './connection-keywords.js';
 import { quote } from './quote.js';

@@ -1,6 +1,6 @@
 import type { Reply, Statement } from '../dialect.js';
-import type { DatedConnection } from '../routed-pool.js';
-import type { Origin } from '../routes.js';
+import type { DatedConnection } from '../../database/routed-pool.js';
+import type { Origin } from '../../database/routes.js';
 import type { Numbered } from '../server-sessions.js';
 import type { PostgresClient } from './client.js';
 import { Pipeline, PreparedStatements } from './pipeline.js';

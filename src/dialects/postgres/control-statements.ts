@@ -1,7 +1,7 @@
 import { type ControlStatements, sql, type Statement, type Timeouts } from '../dialect.js';
 import { hookSql } from './hook-sql.js';
 import { arrayText } from './quote.js';
-import { sha256 } from '../../model/sha256.js';
+import { sha256 } from '../../support/sha256.js';
 
 /** How values are printed. The time zone is not among them: it would change what defaults and triggers write. */
 export const OUTPUT_SETTINGS = {

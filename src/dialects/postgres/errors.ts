@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { messageOf } from '../../api/setup-error.js';
-import { DatabaseError, type FailureKind } from '../database-error.js';
+import { DatabaseError, type FailureKind } from '../../database/database-error.js';
 
 /** By SQLSTATE, or by its class. */
 const KINDS: Record<string, FailureKind | undefined> = {

@@ -1,7 +1,7 @@
 // The source of a table's trigger function. It collects the row keys that a write touches, and asks who holds one.
 import type { CatalogueColumn } from '../../model/catalogue.js';
 import { type EntityType, lineage, subtree } from '../../model/entity-type.js';
-import { itemAt } from '../../model/lists.js';
+import { itemAt } from '../../support/lists.js';
 import { type Child, type GuardedTable, isChild, leavesUnseen, STALE_GUARD, waysDown } from '../guard.js';
 import {
   aliasOf,

@@ -1,6 +1,6 @@
-import { DatabaseError } from '../database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import { standalone } from '../dialect.js';
-import type { Origin } from '../routes.js';
+import type { Origin } from '../../database/routes.js';
 import { PostgresClient } from './client.js';
 import { PostgresConnection } from './connection.js';
 import type { PostgresRoute } from './connection-string.js';

@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import type { Cell } from '../../model/values/codec.js';
-import { DatabaseError } from '../database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { Reply, Result, Statement } from '../dialect.js';
 import { classify } from './errors.js';
 import { encodeExecutions, type Execution } from './execution.js';

@@ -10,7 +10,7 @@ import {
   type Statement,
   type Timeouts,
 } from '../dialect.js';
-import { RoutedPool } from '../routed-pool.js';
+import { RoutedPool } from '../../database/routed-pool.js';
 import type { ServerSessions } from '../server-sessions.js';
 import { readCatalogue } from './catalogue.js';
 import { catalogueStamp } from './catalogue-stamp.js';

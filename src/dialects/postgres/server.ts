@@ -1,6 +1,6 @@
-import { DatabaseError } from '../database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import { type Result, sql, type Statement, type Timeouts } from '../dialect.js';
-import { Routes } from '../routes.js';
+import { Routes } from '../../database/routes.js';
 import type { PostgresClient } from './client.js';
 import type { Findings, PostgresConnection } from './connection.js';
 import type { PostgresRoute, PostgresTarget } from './connection-string.js';

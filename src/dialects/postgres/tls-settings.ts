@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { clauseOf, SetupError } from '../../api/setup-error.js';
-import { unsupported } from '../connection-settings.js';
+import { unsupported } from '../../database/connection-settings.js';
 import type { Form } from './connection-forms.js';
 import type { Keyword, Settings } from './connection-keywords.js';
 

@@ -1,6 +1,6 @@
 import { pointerTo } from '../../api/error.js';
 import { type Column, foreignKeyOf, partBehind } from '../../model/entity-type.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import { plannedValue, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
 import { Review, type Work } from '../work.js';

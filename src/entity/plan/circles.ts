@@ -1,4 +1,4 @@
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import { dangles, type Dependency } from './dependency.js';
 import type { RowWrite } from './row-write.js';
 

@@ -1,7 +1,7 @@
 import { invalid, pointerTo } from '../../api/error.js';
 import type { Index } from '../../model/catalogue.js';
 import type { Column, EntityType } from '../../model/entity-type.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import type { Cell } from '../../model/values/codec.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';

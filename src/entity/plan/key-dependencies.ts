@@ -7,7 +7,7 @@ import {
   parentForeignKeyOf,
   subtree,
 } from '../../model/entity-type.js';
-import { append } from '../../model/lists.js';
+import { append } from '../../support/lists.js';
 import { plannedValue } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Dependency, Release, Way } from './dependency.js';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';
 import { breakCircles } from './circles.js';

@@ -1,6 +1,6 @@
 import type { Computed } from '../../dialects/dialect.js';
 import type { Column, EntityType } from '../../model/entity-type.js';
-import { append, groupBy } from '../../model/lists.js';
+import { append, groupBy } from '../../support/lists.js';
 import type { Dependency } from './dependency.js';
 import type { Action, RowWrite } from './row-write.js';
 

@@ -2,7 +2,7 @@ import { EntityLockError, invalid } from '../../api/error.js';
 import type { Referrers } from '../../dialects/constraint-statements.js';
 import { type CatalogueColumn, changesReferrers, type ReferentialAction } from '../../model/catalogue.js';
 import { type Cascade, type EntityType, lineage, names } from '../../model/entity-type.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import { encodedKey, type Path } from '../../model/path.js';
 import { type Cell, reencode } from '../../model/values/codec.js';
 import { type Row, rowsFromKeys } from '../row.js';

@@ -1,7 +1,7 @@
 import type { IndexFormula } from '../../dialects/constraint-statements.js';
 import { type CatalogueColumn, columnsIn, type Index, type Table } from '../../model/catalogue.js';
 import { type Column, type EntityType, foreignKeyOf, names } from '../../model/entity-type.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import type { Cell } from '../../model/values/codec.js';
 import { plannedValue } from '../planned-value.js';
 import type { Work } from '../work.js';

@@ -1,6 +1,6 @@
 import type { ForeignKey } from '../../model/catalogue.js';
 import { type Column, type EntityType, foreignKeyOf } from '../../model/entity-type.js';
-import { groupBy, zip } from '../../model/lists.js';
+import { groupBy, zip } from '../../support/lists.js';
 import type { Cell } from '../../model/values/codec.js';
 import { plannedValue } from '../planned-value.js';
 import { Row } from '../row.js';

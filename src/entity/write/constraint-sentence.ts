@@ -1,7 +1,7 @@
 import { stringifyJson } from '../../api/exact-json.js';
-import type { DatabaseError } from '../../dialects/database-error.js';
+import type { DatabaseError } from '../../database/database-error.js';
 import type { ForeignKey } from '../../model/catalogue.js';
-import { nounOf, wordsOf } from '../../model/name-hints.js';
+import { nounOf, wordsOf } from '../../tools/init/name-hints.js';
 import type { Write } from '../plan/schedule.js';
 import type { Row } from '../row.js';
 

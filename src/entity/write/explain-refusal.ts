@@ -1,6 +1,6 @@
 import { EntityLockError, invalid, pointerTo } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
-import { type DatabaseError, failedWith } from '../../dialects/database-error.js';
+import { type DatabaseError, failedWith } from '../../database/database-error.js';
 import { type Column, type EntityType, names } from '../../model/entity-type.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
 import type { Write } from '../plan/schedule.js';

@@ -1,4 +1,4 @@
-import { failedWith } from '../../dialects/database-error.js';
+import { failedWith } from '../../database/database-error.js';
 import type { Dialect, Timeouts } from '../../dialects/dialect.js';
 import { Path } from '../../model/path.js';
 import type { EntityTree } from '../entity-tree.js';

@@ -1,7 +1,7 @@
-import { DatabaseError } from '../../dialects/database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import { changesReferrers } from '../../model/catalogue.js';
 import type { EntityType, Link } from '../../model/entity-type.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import { encodedKey } from '../../model/path.js';
 import type { Write } from '../plan/schedule.js';
 import type { Row } from '../row.js';

@@ -1,5 +1,5 @@
 import { invalid } from '../../api/error.js';
-import { DatabaseError } from '../../dialects/database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { Result, Statement } from '../../dialects/dialect.js';
 import { type Column, names } from '../../model/entity-type.js';
 import { encodedKey } from '../../model/path.js';

@@ -14,10 +14,10 @@
  * expiry, and delays neither.
  */
 import { rootOf } from '../../api/path-text.js';
-import { DatabaseError } from '../../dialects/database-error.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { AdvisoryLock, ControlStatements, Result, Statement } from '../../dialects/dialect.js';
-import type { Transaction } from '../../dialects/transaction.js';
-import { type Claim, rootsOf } from '../claim.js';
+import type { Transaction } from '../../database/transaction.js';
+import { type Claim, rootsOf } from '../grant/claim.js';
 
 const NAMES_PER_STATEMENT = 100;
 

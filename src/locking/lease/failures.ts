@@ -1,4 +1,4 @@
-import { DatabaseError, failedWith } from '../../dialects/database-error.js';
+import { DatabaseError, failedWith } from '../../database/database-error.js';
 
 /** The statements that shared a transaction with the failed one may succeed without it. */
 export function concernsOneStatement(error: unknown): boolean {

@@ -1,15 +1,15 @@
 import { rootOf } from '../../api/path-text.js';
 import type { EntityState, Lock } from '../../api/types.js';
-import { failedWith } from '../../dialects/database-error.js';
+import { failedWith } from '../../database/database-error.js';
 import type { LockSql } from '../../dialects/lease-sql.js';
-import type { Transaction } from '../../dialects/transaction.js';
+import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';
 import type { Work } from '../../entity/work.js';
-import { itemAt } from '../../model/lists.js';
+import { itemAt } from '../../support/lists.js';
 import type { Viewer } from '../../model/viewer.js';
-import { alreadyHeld, type Claim, toLock, touches, type Waiter } from '../claim.js';
-import { periodically } from '../periodically.js';
-import type { Save } from '../save.js';
+import { alreadyHeld, type Claim, toLock, touches, type Waiter } from '../grant/claim.js';
+import { periodically } from '../../support/periodically.js';
+import type { Save } from '../save/save.js';
 import type { Session } from '../session.js';
 import type {
   Blocked,
@@ -23,19 +23,19 @@ import type {
 } from '../strategy.js';
 import { requireUnentered, takeTurns } from './advisory-locks.js';
 import { Batcher } from './batcher.js';
-import { EventReceiver } from './event-receiver.js';
-import { EventSender } from './event-sender.js';
-import { GrantSteps } from './grant-steps.js';
-import { InstanceRegistry, RENEW_MS } from './instance-registry.js';
-import { LeaseCount } from './lease-count.js';
-import { LeaseGranter } from './lease-granter.js';
+import { EventReceiver } from './events/event-receiver.js';
+import { EventSender } from './events/event-sender.js';
+import { GrantSteps } from './grant/grant-steps.js';
+import { InstanceRegistry, RENEW_MS } from './events/instance-registry.js';
+import { LeaseCount } from './grant/lease-count.js';
+import { LeaseGranter } from './grant/lease-granter.js';
 import { LeaseSaver } from './lease-saver.js';
 import { LeaseTable } from './lease-table.js';
 import { Line } from './line.js';
 import { migrate } from './migrations.js';
-import type { Notice } from './notice.js';
+import type { Notice } from './events/notice.js';
 import { prune } from './prune.js';
-import { Quota } from './quota.js';
+import { Quota } from './grant/quota.js';
 import { SessionStore } from './session-store.js';
 import { digest, type Lease, rootDigests, toLeases } from './stored-form.js';
 

@@ -1,11 +1,11 @@
 import { rootOf } from '../../api/path-text.js';
 import type { Lock, LostReason } from '../../api/types.js';
-import type { Database } from '../../dialects/database.js';
+import type { Database } from '../../database/database.js';
 import type { Query, Result, Statement } from '../../dialects/dialect.js';
 import type { LeaseSql } from '../../dialects/lease-sql.js';
-import type { Transaction } from '../../dialects/transaction.js';
+import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';
-import { groupBy } from '../../model/lists.js';
+import { groupBy } from '../../support/lists.js';
 import {
   type Claim,
   decide,
@@ -16,7 +16,7 @@ import {
   toLock,
   touches,
   type Waiting,
-} from '../claim.js';
+} from '../grant/claim.js';
 import type { EventHub } from '../event-hub.js';
 import type { Ending } from '../strategy.js';
 import { concernsOneStatement } from './failures.js';

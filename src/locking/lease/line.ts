@@ -1,8 +1,8 @@
-import type { Database } from '../../dialects/database.js';
+import type { Database } from '../../database/database.js';
 import type { Result, Statement } from '../../dialects/dialect.js';
-import { itemAt } from '../../model/lists.js';
-import { type Claim, placeOf, type Waiter } from '../claim.js';
-import type { WaitingRoom } from '../waiting-room.js';
+import { itemAt } from '../../support/lists.js';
+import { type Claim, placeOf, type Waiter } from '../grant/claim.js';
+import type { WaitingRoom } from '../grant/waiting-room.js';
 import { takeTurns } from './advisory-locks.js';
 import { keptAs, rootDigests, toWaiters } from './stored-form.js';
 

@@ -1,9 +1,9 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { clauseOf, SetupError } from '../../api/setup-error.js';
-import { failedWith } from '../../dialects/database-error.js';
-import type { Database } from '../../dialects/database.js';
+import { failedWith } from '../../database/database-error.js';
+import type { Database } from '../../database/database.js';
 import { sql } from '../../dialects/dialect.js';
-import type { Transaction } from '../../dialects/transaction.js';
+import type { Transaction } from '../../database/transaction.js';
 
 /** How many lock time-outs an instance sits through while another migrates. */
 const WAITS = 60;

@@ -1,4 +1,4 @@
-import type { Database } from '../../dialects/database.js';
+import type { Database } from '../../database/database.js';
 import type { Statement } from '../../dialects/dialect.js';
 import { concernsOneStatement } from './failures.js';
 

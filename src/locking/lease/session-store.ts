@@ -1,14 +1,14 @@
 import { invalid } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
-import { failedWith } from '../../dialects/database-error.js';
-import type { Database } from '../../dialects/database.js';
+import { failedWith } from '../../database/database-error.js';
+import type { Database } from '../../database/database.js';
 import { type Statement, texts } from '../../dialects/dialect.js';
 import type { SessionSql } from '../../dialects/lease-sql.js';
-import { newId } from '../claim.js';
-import { Recent } from '../recent.js';
+import { newId } from '../grant/claim.js';
+import { Recent } from '../../support/recent.js';
 import { hashToken, isLive, type Session, sessionExpired } from '../session.js';
 import { Batcher } from './batcher.js';
-import { Quota } from './quota.js';
+import { Quota } from './grant/quota.js';
 
 const REMEMBERED_SESSIONS = 2000;
 const MAX_SHARING = 128;

@@ -5,8 +5,8 @@ import { type Result, texts } from '../../dialects/dialect.js';
 import type { NewLease } from '../../dialects/lease-sql.js';
 import { rowKey } from '../../dialects/row-key.js';
 import type { Row } from '../../entity/row.js';
-import { sha256 } from '../../model/sha256.js';
-import { type Claim, type LockRecord, rootsOf, type Waiter, type Waiting } from '../claim.js';
+import { sha256 } from '../../support/sha256.js';
+import { type Claim, type LockRecord, rootsOf, type Waiter, type Waiting } from '../grant/claim.js';
 import type { LockAttempt } from '../strategy.js';
 
 export interface Lease extends LockRecord {

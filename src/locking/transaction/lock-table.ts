@@ -1,12 +1,12 @@
-import { TimedGate } from '../../api/timed-gate.js';
+import { TimedGate } from '../../support/timed-gate.js';
 import type { Lock, LostReason } from '../../api/types.js';
 import type { Locking } from '../../entity/author.js';
-import { type Claim, decide, type Decision, type LockRecord, requireUnheld, toLock } from '../claim.js';
+import { type Claim, decide, type Decision, type LockRecord, requireUnheld, toLock } from '../grant/claim.js';
 import type { EventHub } from '../event-hub.js';
-import { Recent } from '../recent.js';
-import { RootIndex } from '../root-index.js';
+import { Recent } from '../../support/recent.js';
+import { RootIndex } from '../grant/root-index.js';
 import type { Blocked, Ending } from '../strategy.js';
-import type { WaitingRoom } from '../waiting-room.js';
+import type { WaitingRoom } from '../grant/waiting-room.js';
 import type { HeldLock } from './held-lock.js';
 
 const REMEMBERED_ENDINGS = 20_000;

@@ -1,4 +1,4 @@
-import { atCapacity, newId } from '../claim.js';
+import { atCapacity, newId } from '../grant/claim.js';
 import { hashToken, isLive, type Session, sessionExpired } from '../session.js';
 
 function extend(session: Session): Session {

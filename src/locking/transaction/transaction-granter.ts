@@ -1,6 +1,6 @@
-import { failedWith } from '../../dialects/database-error.js';
-import type { Database } from '../../dialects/database.js';
-import { atCapacity, versionsOf } from '../claim.js';
+import { failedWith } from '../../database/database-error.js';
+import type { Database } from '../../database/database.js';
+import { atCapacity, versionsOf } from '../grant/claim.js';
 import { isLive, sessionExpired } from '../session.js';
 import { type Blocked, blockedOutside, type Granted, type LockAttempt, type StrategyContext } from '../strategy.js';
 import { HeldLock } from './held-lock.js';

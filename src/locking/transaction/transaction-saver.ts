@@ -1,8 +1,8 @@
 import type { EntityState } from '../../api/types.js';
-import { failedWith } from '../../dialects/database-error.js';
-import { lockLost, notHolder } from '../claim.js';
+import { failedWith } from '../../database/database-error.js';
+import { lockLost, notHolder } from '../grant/claim.js';
 import type { EventHub } from '../event-hub.js';
-import type { Save, Written } from '../save.js';
+import type { Save, Written } from '../save/save.js';
 import type { Session } from '../session.js';
 import type { HeldLock } from './held-lock.js';
 import type { LockTable } from './lock-table.js';

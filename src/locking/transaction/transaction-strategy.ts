@@ -1,12 +1,12 @@
 import type { EntityState, Lock } from '../../api/types.js';
-import type { Database } from '../../dialects/database.js';
+import type { Database } from '../../database/database.js';
 import type { Locking } from '../../entity/author.js';
 import type { Work } from '../../entity/work.js';
 import { parsePath } from '../../model/path.js';
 import type { Viewer } from '../../model/viewer.js';
-import { alreadyHeld, type Claim, touches, type Waiter } from '../claim.js';
-import { periodically } from '../periodically.js';
-import type { Save } from '../save.js';
+import { alreadyHeld, type Claim, touches, type Waiter } from '../grant/claim.js';
+import { periodically } from '../../support/periodically.js';
+import type { Save } from '../save/save.js';
 import type { Session } from '../session.js';
 import type {
   Blocked,
@@ -18,7 +18,7 @@ import type {
   StrategyContext,
   Usage,
 } from '../strategy.js';
-import { within } from '../within.js';
+import { within } from '../../support/within.js';
 import { LockTable } from './lock-table.js';
 import { Reaper } from './reaper.js';
 import { SessionTable } from './session-table.js';

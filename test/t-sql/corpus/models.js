@@ -1,5 +1,5 @@
-import { buildModel } from '../../../dist/model/build-model.js';
-import { sourceOfConfig } from '../../../dist/model/config.js';
+import { buildModel } from '../../../dist/model/build/build-model.js';
+import { sourceOfConfig } from '../../../dist/model/file/config.js';
 import { catalogueOf, scriptsOf, table } from './catalogue.js';
 
 // Every builder runs over every type of this model. To cover a new shape, add its tables and an entity.

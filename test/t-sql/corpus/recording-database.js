@@ -1,4 +1,4 @@
-import { Database } from '../../../dist/dialects/database.js';
+import { Database } from '../../../dist/database/database.js';
 import { MssqlDialect } from '../../../dist/dialects/mssql/mssql-dialect.js';
 
 const TIMEOUTS = { lock: 2000, reply: 30_000 };

@@ -1,4 +1,4 @@
-import { isSearchable } from '../../../dist/model/build-list.js';
+import { isSearchable } from '../../../dist/model/build/build-list.js';
 import { allTypes, isComparable, lineage, subtree } from '../../../dist/model/entity-type.js';
 import { parsePath } from '../../../dist/model/path.js';
 import { model } from './models.js';

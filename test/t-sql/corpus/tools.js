@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { columnNames } from '../../../dist/cli/schema-commands.js';
-import { DatabaseError } from '../../../dist/dialects/database-error.js';
+import { DatabaseError } from '../../../dist/database/database-error.js';
 import { guardName } from '../../../dist/dialects/guard-name.js';
 import { guardedTables } from '../../../dist/dialects/guard.js';
 import { readObstacles } from '../../../dist/dialects/mssql/obstacles.js';
 import { installSample } from '../../../dist/sample/sample.js';
-import { check } from '../../../dist/service/check.js';
+import { check } from '../../../dist/tools/check/check.js';
 import { model } from './models.js';
 import { recordingDatabase } from './recording-database.js';
 

@@ -2,7 +2,7 @@
  * A scan would wait for the rows that other transactions are writing. So the statements force a seek by key, and a test
  * of time is hidden in a CASE, where it cannot tempt the optimizer to an index on time.
  */
-import { itemAt } from '../../../model/lists.js';
+import { itemAt } from '../../../support/lists.js';
 import type { Statement } from '../../dialect.js';
 import { parameter } from '../quote.js';
 

@@ -1,0 +1,235 @@
+import type { Context } from '../model/viewer.js';
+import { DatabaseError } from './database-error.js';
+import type { Connection, ControlStatements, Result, Statement, TransactionKind } from '../dialects/dialect.js';
+import type { Numbered } from '../dialects/server-sessions.js';
+import type { SilenceWatch } from './silence-watch.js';
+
+interface Queued {
+  statement: Statement;
+  resolve?: (result: Result) => void;
+  reject?: (error: DatabaseError) => void;
+}
+
+const PROBE_TIMEOUT_MS = 10_000;
+
+const ignore = (): void => undefined;
+
+/**
+ * A transaction on one connection. Statements run in the order they are given, and all that are given before the
+ * caller next waits for the database travel in one round trip. After a failure every statement fails with the same
+ * error, until {@link undo}.
+ *
+ * From the call of {@link commit} or {@link rollback} on, and during {@link undo}, giving a statement throws: it would
+ * run outside the transaction, without its snapshot and its locks.
+ */
+export class Transaction {
+  /** Grows each time {@link undo} has to begin afresh, which gives up every lock. */
+  restarts = 0;
+  /** What a hook's statements need ahead of them. It is sent only if a hook has any. */
+  beforeHookQueries: Statement[] = [];
+  private queue: Queued[] = [];
+  private sending: Promise<void> | undefined;
+  private failure: DatabaseError | undefined;
+  private takesStatements = true;
+  private released = false;
+  private reusable = true;
+  private hasSavepoint = false;
+  private afterUndo: Statement[] = [];
+  private context: Context | undefined;
+  /** Undefined until the transaction's beginning is sent. */
+  private deadlineSetAt: number | undefined;
+
+  constructor(
+    private readonly connection: Connection & Numbered,
+    private readonly control: ControlStatements,
+    private readonly kind: TransactionKind,
+    readonly replyTimeoutMs: number,
+    private readonly silence: SilenceWatch,
+  ) {
+    this.begin();
+  }
+
+  /** The connection is known to be dead, and the transaction with it. */
+  get lost(): boolean {
+    return !this.released && this.connection.closed;
+  }
+
+  get serverSession(): string | undefined {
+    return this.connection.serverSession;
+  }
+
+  get awaitsReply(): boolean {
+    return this.sending !== undefined;
+  }
+
+  execute(statement: Statement): Promise<Result> {
+    this.requireOpen();
+    return this.enqueue(statement);
+  }
+
+  /** Queues statements to travel with the next {@link execute}, which also reports their failure. */
+  defer(...statements: Statement[]): void {
+    this.requireOpen();
+    for (const statement of statements) this.queue.push({ statement });
+  }
+
+  /** Has the statements from here on run under this context, also after an {@link undo}. */
+  useContext(context: Context): void {
+    if (context.length === 0 || context === this.context) return;
+    this.context = context;
+    this.defer(...this.contextStatements());
+  }
+
+  /** Marks the state that {@link undo} returns to, unless one is marked. */
+  savepoint(): void {
+    if (!this.hasSavepoint) this.defer(this.control.savepoint);
+    this.hasSavepoint = true;
+  }
+
+  onUndo(statements: Statement[]): void {
+    this.afterUndo.push(...statements);
+  }
+
+  /**
+   * Takes back everything since the savepoint, and with it the locks taken since. Where there is none, or the server
+   * has ended the transaction, it begins afresh.
+   */
+  async undo(): Promise<void> {
+    this.takesStatements = false;
+    await this.settle();
+    if (this.hasSavepoint) {
+      const statements = [this.control.rollbackToSavepoint, ...this.afterUndo.splice(0), ...this.contextStatements()];
+      try {
+        await Promise.all(statements.map((statement) => this.enqueue(statement)));
+        this.takesStatements = true;
+        return;
+      } catch {
+        await this.settle();
+      }
+    }
+    this.hasSavepoint = false;
+    this.afterUndo = [];
+    this.restarts++;
+    await this.enqueue(this.control.rollback);
+    this.begin();
+  }
+
+  /** Takes back everything, gives up every lock, and begins afresh on the same connection. */
+  restart(): Promise<void> {
+    this.hasSavepoint = false;
+    return this.undo();
+  }
+
+  /** Keeps the connection alive, and closes it if it does not answer. */
+  async probe(): Promise<void> {
+    await this.enqueue(this.control.probe).catch(() => this.abandon());
+  }
+
+  /** Closes the connection, which makes the server roll back. */
+  abandon(): void {
+    if (!this.released) this.connection.destroy();
+  }
+
+  /** Has the connection closed when the transaction ends, so that nobody inherits what was left on it. */
+  closeAtEnd(): void {
+    this.reusable = false;
+  }
+
+  /** Commits and gives the connection back. After a failure, call {@link rollback} or {@link undo}. */
+  async commit(): Promise<void> {
+    const committed = this.execute(this.control.commit);
+    this.takesStatements = false;
+    await committed;
+    this.release();
+  }
+
+  /** Ends the transaction if it has not ended. Never fails: a connection that cannot roll back is closed. */
+  async rollback(): Promise<void> {
+    if (this.released) return;
+    this.takesStatements = false;
+    await this.settle();
+    await this.enqueue(this.control.rollback).catch(() => this.abandon());
+    this.release();
+  }
+
+  private requireOpen(): void {
+    if (!this.takesStatements) throw new Error('A statement was given to a transaction after its commit or rollback.');
+  }
+
+  private enqueue(statement: Statement): Promise<Result> {
+    const result = new Promise<Result>((resolve, reject) => this.queue.push({ statement, resolve, reject }));
+    // One failure rejects the whole round trip, and the caller stops at the first.
+    result.catch(ignore);
+    this.sending ??= this.drain();
+    return result;
+  }
+
+  private begin(): void {
+    this.takesStatements = true;
+    this.deadlineSetAt = undefined;
+    this.defer(...this.control.begin(this.kind), ...this.contextStatements());
+  }
+
+  private contextStatements(): Statement[] {
+    return this.context ? [this.control.setContext(this.context)] : [];
+  }
+
+  private release(): void {
+    if (this.released) return;
+    if (!this.reusable) this.abandon();
+    this.released = true;
+    this.connection.release();
+  }
+
+  private async settle(): Promise<void> {
+    while (this.sending) await this.sending;
+    // What was deferred behind a failure would fail too, and keep the rollback from running.
+    if (this.failure) this.queue = [];
+    this.failure = undefined;
+  }
+
+  private async drain(): Promise<void> {
+    do {
+      // A tick runs once no promise can make progress, so by then the caller has queued all it can.
+      await new Promise<void>((resolve) => process.nextTick(resolve));
+      const batch = this.queue;
+      this.queue = [];
+      await this.send(this.keepingDeadline(batch));
+    } while (this.queue.some((queued) => queued.resolve));
+    this.sending = undefined;
+  }
+
+  private keepingDeadline(batch: Queued[]): Queued[] {
+    const { control } = this;
+    const first = batch[0]?.statement;
+    const now = performance.now();
+    this.deadlineSetAt ??= now;
+    // A failed transaction takes nothing ahead of its rollback.
+    const undoing = first === control.rollback || first === control.rollbackToSavepoint;
+    if (undoing || now - this.deadlineSetAt < this.replyTimeoutMs) return batch;
+    this.deadlineSetAt = now;
+    return [...control.restartDeadline.map((statement) => ({ statement })), ...batch];
+  }
+
+  private async send(batch: Queued[]): Promise<void> {
+    if (this.released) this.failure ??= new DatabaseError('other', 'The transaction has ended.');
+    else if (this.connection.closed) this.failure ??= new DatabaseError('unavailable', 'The connection is closed.');
+    let done = 0;
+    if (!this.failure) {
+      const probing = batch.at(-1)?.statement === this.control.probe;
+      const timer = setTimeout(
+        () => this.abandon(),
+        Math.min(this.replyTimeoutMs, probing ? PROBE_TIMEOUT_MS : Infinity),
+      );
+      const { results, error } = await this.connection.send(batch.map((queued) => queued.statement));
+      clearTimeout(timer);
+      if (error?.kind !== 'unavailable') this.silence.answered();
+      for (const result of results) batch[done++]?.resolve?.(result);
+      const committing = this.kind === 'write' && batch.at(-1)?.statement === this.control.commit;
+      this.failure =
+        error?.kind === 'unavailable' && committing ? new DatabaseError('outcome-unknown', error.message) : error;
+    }
+    const failure = this.failure;
+    if (failure) for (const queued of batch.slice(done)) queued.reject?.(failure);
+  }
+}

@@ -1,0 +1,60 @@
+import type { Database } from '../../../database/database.js';
+import type { Query } from '../../../dialects/dialect.js';
+
+/** Fewer leases than this are counted whenever anyone asks. */
+const MANY = 5000;
+/** A grant that is still committing has a fence within this distance of the highest. */
+const FENCE_MARGIN = 1000;
+/** After a restore the fence may have gone backwards, so no count is built on for longer. */
+const MAX_AGE_MS = 20_000;
+/** At the limit, a count stands for a millisecond for each so many leases, which is about ten times what it took. */
+const LEASES_PER_MS = 1000;
+const RECOUNT_FOR_METRICS_MS = 10_000;
+
+interface Count {
+  at: number;
+  live: number;
+  fence: number;
+  /** The leases up to that fence. They can only become fewer. */
+  upToFence: number;
+}
+
+/** How many live leases there are, without reading a million rows for each answer. */
+export class LeaseCount {
+  private last: Count = { at: -Infinity, live: 0, fence: 0, upToFence: 0 };
+  private recounting: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly database: Database,
+    private readonly report: (error: unknown) => void,
+  ) {}
+
+  /** Never too low. It reaches the limit only if there are that many, or were a moment ago. */
+  async atMost(query: Query, limit: number): Promise<number> {
+    const { at, live, fence, upToFence } = this.last;
+    const age = performance.now() - at;
+    if (live < MANY || age > MAX_AGE_MS) return this.count(query);
+    const newer = Number((await query(this.database.dialect.lease.locks.countAfter(fence))).rows[0]?.[0]);
+    const stands = upToFence + newer < limit || age < live / LEASES_PER_MS;
+    return stands && newer < MANY ? upToFence + newer : this.count(query);
+  }
+
+  /** Of many leases, the last count. If that is old, the next is taken in the background. */
+  async lately(): Promise<number> {
+    const { at, live } = this.last;
+    if (live < MANY) return this.count(this.database.query);
+    if (performance.now() - at > RECOUNT_FOR_METRICS_MS) {
+      this.recounting ??= this.count(this.database.query)
+        .catch(this.report)
+        .finally(() => (this.recounting = undefined));
+    }
+    return live;
+  }
+
+  private async count(query: Query): Promise<number> {
+    const { rows } = await query(this.database.dialect.lease.locks.count(FENCE_MARGIN));
+    const [fence = 0, upToFence = 0, newer = 0, overdue = 0] = rows.flat().map(Number);
+    this.last = { at: performance.now(), live: upToFence + newer - overdue, fence, upToFence };
+    return this.last.live;
+  }
+}

@@ -1,0 +1,63 @@
+import type { Granted, LockAttempt, StrategyContext } from '../../strategy.js';
+import { requireUnentered, takeTurns } from '../advisory-locks.js';
+import { Batcher } from '../batcher.js';
+import { concernsOneStatement } from '../failures.js';
+import type { Grantee, GrantSteps } from './grant-steps.js';
+import { rootDigests } from '../stored-form.js';
+
+const MAX_SHARING = 16;
+
+/**
+ * Grants the usual request, whose roots have no lease and no waiter, in two round trips that simultaneous requests
+ * share. It refuses nobody: whatever is out of the ordinary, it leaves to the `LeaseGranter`.
+ */
+export class UncontestedGranter {
+  private readonly batcher = new Batcher(MAX_SHARING, (requests: LockAttempt[]) => this.grantAll(requests));
+
+  constructor(
+    private readonly context: StrategyContext,
+    private readonly steps: GrantSteps,
+  ) {}
+
+  /** Undefined if nothing was granted. Call it only while the limit of locks is far off. */
+  async attempt(request: LockAttempt): Promise<Granted | undefined> {
+    // A transaction has one context, so a grant that needs its own shares none.
+    if (request.paths.length === 1 && request.viewer.context.length === 0) return this.batcher.add(request);
+    try {
+      return (await this.grantAll([request]))[0];
+    } catch (error) {
+      if (concernsOneStatement(error)) return undefined;
+      throw error;
+    }
+  }
+
+  /** The requests are on different roots, and of different sessions. */
+  private grantAll(requests: LockAttempt[]): Promise<(Granted | undefined)[]> {
+    const { database, limits } = this.context;
+    const { control, lease } = database.dialect;
+    const roots = requests.map(({ paths }) => rootDigests(paths));
+    return database.transact('write', async (transaction) => {
+      transaction.defer(takeTurns(control, requests));
+      const [standings, claimed, , locked] = await Promise.all([
+        this.steps.standings(transaction, requests),
+        transaction.execute(lease.locks.claimed(roots.flat())),
+        requireUnentered(
+          transaction,
+          control,
+          requests.flatMap(({ paths }) => paths),
+        ),
+        Promise.all(requests.map((request) => this.steps.lockRows(transaction, request).catch(() => undefined))),
+      ]);
+      const grantees: Grantee[] = [];
+      requests.forEach((request, at) => {
+        const [standing, rows] = [standings[at], locked[at]];
+        const contested = claimed.rows.some(([root]) => root && roots[at]?.includes(root));
+        if (rows && !contested && standing?.registered && standing.locks < limits.maxLocksPerSession)
+          grantees.push({ request, rows });
+      });
+      if (grantees.length === 0) return [];
+      const granted = await this.steps.commit(transaction, grantees, []);
+      return requests.map(({ id }) => granted.find(({ lock }) => lock.id === id));
+    });
+  }
+}
