@@ -1,7 +1,7 @@
 import { clauseOf, SetupError } from '../api/setup-error.js';
 import { failedWith } from '../database/database-error.js';
 import type { Database } from '../database/database.js';
-import type { Statement } from '../dialects/dialect.js';
+import type { Statement } from '../database/statement.js';
 import { guardedTables, guardsOfModel } from '../dialects/guard.js';
 import { migrate } from '../locking/lease/migrations.js';
 import type { Model } from '../model/entity-type.js';

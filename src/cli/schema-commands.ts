@@ -1,6 +1,7 @@
 import { SetupError } from '../api/setup-error.js';
 import type { Database } from '../database/database.js';
-import { sql, texts } from '../dialects/dialect.js';
+import { sql } from '../database/statement.js';
+import { texts } from '../dialects/dialect.js';
 import { fault, type Finding } from '../dialects/finding.js';
 import { ModelMistake } from '../model/file/config.js';
 import { append } from '../support/lists.js';

@@ -1,9 +1,11 @@
 import { clauseOf, SetupError } from '../api/setup-error.js';
 import { engineOf, unwrap } from './connection-text.js';
 import { DatabaseError, failedWith } from './database-error.js';
-import type { Dialect, Pool, Result, Statement, Timeouts, TransactionKind } from '../dialects/dialect.js';
+import type { Pool, Timeouts } from './connection.js';
+import type { Result, Statement } from './statement.js';
+import type { Dialect } from '../dialects/dialect.js';
 import { SilenceWatch } from './silence-watch.js';
-import { Transaction } from './transaction.js';
+import { Transaction, type TransactionKind } from './transaction.js';
 
 const DEADLOCK_ATTEMPTS = 4;
 

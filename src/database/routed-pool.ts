@@ -1,5 +1,5 @@
 import { DatabaseError } from './database-error.js';
-import type { Connection, Pool, PoolUse } from '../dialects/dialect.js';
+import type { Connection, Pool, PoolUse } from './connection.js';
 import type { Origin, Route, Routes } from './routes.js';
 
 export const IDLE_CONNECTION_MS = 60_000;

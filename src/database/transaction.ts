@@ -1,8 +1,29 @@
 import type { Context } from '../model/viewer.js';
 import { DatabaseError } from './database-error.js';
-import type { Connection, ControlStatements, Result, Statement, TransactionKind } from '../dialects/dialect.js';
-import type { Numbered } from '../dialects/server-sessions.js';
+import type { Connection } from './connection.js';
 import type { SilenceWatch } from './silence-watch.js';
+import type { Result, Statement } from './statement.js';
+
+/** `write` is READ COMMITTED. `read` sees one moment where the database has snapshots. */
+export type TransactionKind = 'read' | 'write';
+
+/** The statements with which an engine begins, marks and ends a transaction. */
+export interface TransactionControl {
+  begin(kind: TransactionKind): Statement[];
+  commit: Statement;
+  rollback: Statement;
+  savepoint: Statement;
+  /** Leaves the savepoint in place. Fails if the transaction is gone. */
+  rollbackToSavepoint: Statement;
+  probe: Statement;
+  /**
+   * Restarts the server's own deadline for the transaction, where it has one. That deadline is three reply time-outs
+   * from the beginning or the last restart, so this is due with the first round trip after one time-out.
+   */
+  restartDeadline: Statement[];
+  /** Gives the transaction the model's `context`. Each setting replaces what an earlier transaction may have left. */
+  setContext(context: Context): Statement;
+}
 
 interface Queued {
   statement: Statement;
@@ -40,8 +61,8 @@ export class Transaction {
   private deadlineSetAt: number | undefined;
 
   constructor(
-    private readonly connection: Connection & Numbered,
-    private readonly control: ControlStatements,
+    private readonly connection: Connection,
+    private readonly control: TransactionControl,
     private readonly kind: TransactionKind,
     readonly replyTimeoutMs: number,
     private readonly silence: SilenceWatch,

@@ -1,7 +1,7 @@
 import type { CatalogueColumn, Index, Table } from '../model/catalogue.js';
 import type { Cascade, Column, EntityType } from '../model/entity-type.js';
 import type { Cell } from '../model/values/codec.js';
-import type { Statement } from './dialect.js';
+import type { Statement } from '../database/statement.js';
 
 /** As much of a unique index as can be worked out from {@link columns}. */
 export interface IndexFormula extends Pick<Index, 'parts' | 'predicate' | 'nullsEqual'> {

@@ -1,11 +1,12 @@
 import type { LockMode } from '../api/types.js';
+import type { Pool } from '../database/connection.js';
+import type { Query, Result, Statement } from '../database/statement.js';
+import type { TransactionControl } from '../database/transaction.js';
 import type { Catalogue, Table } from '../model/catalogue.js';
 import type { Column, EntityType, Model } from '../model/entity-type.js';
 import type { Path } from '../model/path.js';
 import type { Cell } from '../model/values/codec.js';
-import type { Context } from '../model/viewer.js';
 import type { ConstraintStatements } from './constraint-statements.js';
-import type { DatabaseError } from '../database/database-error.js';
 import type { Find } from './find-sql.js';
 import type { Finding } from './finding.js';
 import type { Guard } from './guard.js';
@@ -13,81 +14,9 @@ import type { HookSql } from './hook-sql.js';
 import type { LeaseSql } from './lease-sql.js';
 import type { ServerChecks } from './server-checks.js';
 
-export interface Statement {
-  text: string;
-  values: Cell[];
-  /** Transaction control or DDL, which some engines take only as a request of its own. */
-  standalone?: boolean;
-  /** It is not worth keeping a plan for, or its best plan changes with the size of its tables. */
-  replan?: boolean;
-  /** It may fire a trigger that returns rows of its own. */
-  writes?: boolean;
-}
-
-export interface Result {
-  rows: Cell[][];
-  /** The rows that a write affected. */
-  count: number;
-}
-
-export interface Reply {
-  /** One for each statement that completed, in order. */
-  results: Result[];
-  /** The failure of the statement after those. No later statement ran. */
-  error?: DatabaseError;
-}
-
-/** One borrowed connection: the seam between the driver and everything else. */
-export interface Connection {
-  /** Runs the statements in order, in as few round trips as the protocol allows. Never rejects. */
-  send(statements: Statement[]): Promise<Reply>;
-  /** Known to be dead. */
-  readonly closed: boolean;
-  /** Closes the socket, which also ends a pending {@link send}. */
-  destroy(): void;
-  /** Gives the connection back. A closed one is dropped from the pool. */
-  release(): void;
-}
-
-export interface PoolUse {
-  size: number;
-  busy: number;
-  waiting: number;
-}
-
-export interface Pool {
-  /** @throws DatabaseError */
-  acquire(): Promise<Connection>;
-  readonly use: PoolUse;
-  close(): Promise<void>;
-}
-
-/** All in milliseconds. */
-export interface Timeouts {
-  /** For a lock that another transaction holds. */
-  lock: number;
-  /** For a connection, and for the answer to a round trip. */
-  reply: number;
-}
-
-/** `write` is READ COMMITTED. `read` sees one moment where the database has snapshots. */
-export type TransactionKind = 'read' | 'write';
-
 export type AdvisoryLock = [name: string, mode: LockMode];
 
-export interface ControlStatements {
-  begin(kind: TransactionKind): Statement[];
-  commit: Statement;
-  rollback: Statement;
-  savepoint: Statement;
-  /** Leaves the savepoint in place. Fails if the transaction is gone. */
-  rollbackToSavepoint: Statement;
-  probe: Statement;
-  /**
-   * Restarts the server's own deadline for the transaction, where it has one. That deadline is three reply time-outs
-   * from the beginning or the last restart, so this is due with the first round trip after one time-out.
-   */
-  restartDeadline: Statement[];
+export interface ControlStatements extends TransactionControl {
   /** Raises what deferred constraints would raise at commit. */
   checkDeferred: Statement[];
   /**
@@ -104,8 +33,6 @@ export interface ControlStatements {
   lockEach(locks: AdvisoryLock[]): Statement;
   /** Takes advisory locks until the transaction ends, without waiting. It returns a row if one is held. */
   tryNames(names: string[], mode?: LockMode): Statement;
-  /** Gives the transaction the model's `context`. Each setting replaces what an earlier transaction may have left. */
-  setContext(context: Context): Statement;
   /** Gives up advisory locks that a rollback to a savepoint leaves held. */
   unlockNames(names: string[]): Statement[];
   /** What a held transaction needs besides row locks so that other instances see its mode. By default it does not wait. */
@@ -174,8 +101,6 @@ export interface RowStatements extends ConstraintStatements {
   delete(type: EntityType, keys: Cell[][], options?: WriteOptions): Statement[];
 }
 
-export type Query = (statement: Statement) => Promise<Result>;
-
 /** Everything that depends on the engine. One is chosen at start-up. */
 export interface Dialect extends ServerChecks {
   /** Also the name of the engine's folder under `sql/`. */
@@ -211,15 +136,7 @@ export interface Dialect extends ServerChecks {
   listen(instanceId: string, wake: () => void): () => void;
 }
 
-export function sql(text: string, ...values: Cell[]): Statement {
-  return { text, values };
-}
-
-export function standalone(text: string): Statement {
-  return { text, values: [], standalone: true };
-}
-
-/** The rows of a result that has no NULL, or whose NULLs may read as empty text. */
+/** The rows of a result that has no NULL, or whose NULLs may read as empty text. Use `decodeRows` instead. */
 export function texts({ rows }: Result): string[][] {
   return rows.map((row) => row.map((cell) => cell ?? ''));
 }

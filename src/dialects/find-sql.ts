@@ -2,7 +2,7 @@
 import type { CatalogueColumn } from '../model/catalogue.js';
 import { type Column, type EntityType, lineage, type SortTerm } from '../model/entity-type.js';
 import { itemAt } from '../support/lists.js';
-import type { Statement } from './dialect.js';
+import type { Statement } from '../database/statement.js';
 import { aliasOf, columnOf, joinedTables, lineageConditions, readList, scopeConditions } from './path-sql.js';
 
 const OPERATORS = { lt: '<', lte: '<=', gt: '>', gte: '>=' };

@@ -2,7 +2,7 @@
 import type { Table, TableName } from '../model/catalogue.js';
 import { allTypes, type EntityType, lineage, type Link, type Model, subtree } from '../model/entity-type.js';
 import { groupBy } from '../support/lists.js';
-import type { Query, Statement } from './dialect.js';
+import type { Query, Statement } from '../database/statement.js';
 import type { Finding } from './finding.js';
 
 /** A table has one guard, for all its places in the model. */

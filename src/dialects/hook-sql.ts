@@ -1,5 +1,5 @@
 import type { DatabaseError } from '../database/database-error.js';
-import type { Statement } from './dialect.js';
+import type { Statement } from '../database/statement.js';
 
 export type Verdict =
   /** @param because A clause. */

@@ -3,7 +3,7 @@
  * user's. Times are the database's, and are returned as milliseconds since 1970. A root is the digest of a root path.
  */
 import type { LockMode, LostReason } from '../api/types.js';
-import type { Statement } from './dialect.js';
+import type { Statement } from '../database/statement.js';
 
 /** A session is live until it has ended or expired. */
 export interface SessionSql {

@@ -1,4 +1,4 @@
-import type { Query } from './dialect.js';
+import type { Query } from '../database/statement.js';
 import type { ServerSessions } from './server-sessions.js';
 
 /** What a dialect can ask of its server at any time. */

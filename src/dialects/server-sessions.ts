@@ -1,7 +1,7 @@
 import type { LockMode } from '../api/types.js';
 import type { EntityType } from '../model/entity-type.js';
 import type { Path } from '../model/path.js';
-import type { Statement } from './dialect.js';
+import type { Statement } from '../database/statement.js';
 
 /** What goes around the statements that lock rows, so that the server's list of sessions shows the lock's id. */
 export interface Label {
@@ -31,9 +31,4 @@ export interface ServerSessions {
    * sessions that keep rows of `type` under `path` from being locked in this mode; or NULL for some that it cannot name.
    */
   rowHolders?(type: EntityType, path: Path, mode: LockMode, limit: number): Statement;
-}
-
-export interface Numbered {
-  /** The connection's number in {@link ServerSessions.list}, where it is known. */
-  readonly serverSession?: string;
 }

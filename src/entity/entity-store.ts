@@ -1,6 +1,7 @@
 import { covers, rootOf } from '../api/path-text.js';
 import type { Data } from '../api/types.js';
-import type { Dialect, Timeouts } from '../dialects/dialect.js';
+import type { Timeouts } from '../database/connection.js';
+import type { Dialect } from '../dialects/dialect.js';
 import type { Transaction } from '../database/transaction.js';
 import { type EntityType, lineage, type Model } from '../model/entity-type.js';
 import { itemAt, zip } from '../support/lists.js';

@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EntityLockError } from '../api/error.js';
 import { DatabaseError, failedWith } from '../database/database-error.js';
-import type { Dialect, Statement } from '../dialects/dialect.js';
+import type { Statement } from '../database/statement.js';
+import type { Dialect } from '../dialects/dialect.js';
 import type { Transaction } from '../database/transaction.js';
 import type { Cell } from '../model/values/codec.js';
 

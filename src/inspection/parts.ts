@@ -1,5 +1,6 @@
 import type { LockMode } from '../api/types.js';
-import type { Dialect, Statement } from '../dialects/dialect.js';
+import type { Statement } from '../database/statement.js';
+import type { Dialect } from '../dialects/dialect.js';
 import type { Work } from '../entity/work.js';
 import { subtree } from '../model/entity-type.js';
 import { outermost, type Path } from '../model/path.js';

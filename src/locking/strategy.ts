@@ -1,6 +1,6 @@
 import type { EntityState, Lock, LostReason } from '../api/types.js';
 import type { Database } from '../database/database.js';
-import type { PoolUse } from '../dialects/dialect.js';
+import type { PoolUse } from '../database/connection.js';
 import type { Transaction } from '../database/transaction.js';
 import type { Locking } from '../entity/author.js';
 import type { EntityStore } from '../entity/entity-store.js';

@@ -1,7 +1,7 @@
 import { EntityLockError } from '../api/error.js';
 import type { Database } from '../database/database.js';
 import { DatabaseError, failedWith } from '../database/database-error.js';
-import type { Query } from '../dialects/dialect.js';
+import type { Query } from '../database/statement.js';
 import type { Transaction } from '../database/transaction.js';
 import type { CurrentModel } from '../entity/entity-store.js';
 import { buildModel } from '../model/build/build-model.js';

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import pg from 'pg';
 import { Connection as TdsConnection } from 'tedious';
 import { Database } from '../../dist/database/database.js';
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { parseConnectionString } from '../../dist/dialects/postgres/connection-string.js';
 import { Pipeline, PreparedStatements } from '../../dist/dialects/postgres/pipeline.js';
 import { eventually, expectStatus } from '../support/api.js';

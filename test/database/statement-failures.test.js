@@ -1,6 +1,6 @@
 import { Database } from '../../dist/database/database.js';
 import { forCaller } from '../../dist/database/database-error.js';
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { classify } from '../../dist/dialects/mssql/errors.js';
 import { eventually, expectStatus, sleep } from '../support/api.js';
 import { babelfish, either, engine, useDatabase } from '../support/database.js';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Database } from '../../dist/database/database.js';
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { useCli } from '../support/cli.js';
 import { installed, OwnServer } from './own-server.js';
 

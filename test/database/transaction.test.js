@@ -1,4 +1,4 @@
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { scriptedTransaction } from '../support/scripted-connection.js';
 
 const ENDED = 'after its commit or rollback';

@@ -1,5 +1,5 @@
 import { Database } from '../../dist/database/database.js';
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { eventually } from '../support/api.js';
 import { engine, useDatabase } from '../support/database.js';
 import { useService, withService } from '../support/service.js';

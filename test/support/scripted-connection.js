@@ -1,5 +1,5 @@
 import { DatabaseError } from '../../dist/database/database-error.js';
-import { sql } from '../../dist/dialects/dialect.js';
+import { sql } from '../../dist/database/statement.js';
 import { Transaction } from '../../dist/database/transaction.js';
 
 export const control = {

@@ -1,5 +1,5 @@
 import type { Cell } from '../../model/values/codec.js';
-import type { Statement } from '../dialect.js';
+import type { Statement } from '../../database/statement.js';
 import { BATCH_NUMBER } from './quote.js';
 
 /** The server takes 2,100, and sp_executesql uses two. */

@@ -1,4 +1,4 @@
-import { sql, type Statement } from '../dialect.js';
+import { sql, type Statement } from '../../database/statement.js';
 import { parameter } from './quote.js';
 
 const IDS = `(SELECT id FROM OPENJSON(${parameter(1)}) WITH (id int '$'))`;

@@ -9,7 +9,8 @@ import {
   type ReferentialAction,
   type Table,
 } from '../../model/catalogue.js';
-import { type Query, sql, texts } from '../dialect.js';
+import { type Query, sql } from '../../database/statement.js';
+import { texts } from '../dialect.js';
 import { describeType } from './column-types.js';
 import { readObstacles } from './obstacles.js';
 import { parameter, quote } from './quote.js';

@@ -1,10 +1,10 @@
 import { type Connection as TdsConnection, Request, TYPES } from 'tedious';
 import type { Cell } from '../../model/values/codec.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { Reply, Result, Statement } from '../dialect.js';
+import type { Reply } from '../../database/connection.js';
+import type { Result, Statement } from '../../database/statement.js';
 import type { DatedConnection } from '../../database/routed-pool.js';
 import type { Origin } from '../../database/routes.js';
-import type { Numbered } from '../server-sessions.js';
 import { type Batch, END_MARK, ERROR_MARK, toBatches } from './batch.js';
 import { classify } from './errors.js';
 import { SESSION_MARK } from './session-statements.js';
@@ -18,7 +18,7 @@ function toCell(value: unknown): Cell {
   return Object.is(value, -0) ? '-0' : String(Number(value));
 }
 
-export class MssqlConnection implements DatedConnection, Numbered {
+export class MssqlConnection implements DatedConnection {
   closed = false;
   serverSession: string | undefined;
   private abandon: (() => void) | undefined;

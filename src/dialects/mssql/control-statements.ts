@@ -1,6 +1,8 @@
 import type { LockMode } from '../../api/types.js';
 import type { Path } from '../../model/path.js';
-import { type ControlStatements, sql, standalone, type Statement, type Timeouts } from '../dialect.js';
+import type { Timeouts } from '../../database/connection.js';
+import { sql, standalone, type Statement } from '../../database/statement.js';
+import type { ControlStatements } from '../dialect.js';
 import { DEADLOCK_ERROR, LOCKED_ERROR } from './errors.js';
 import { hookSql } from './hook-sql.js';
 import { parameter, variable } from './quote.js';

@@ -1,6 +1,7 @@
 import { qualifiedName } from '../../model/catalogue.js';
 import { allTypes, type EntityType, type Model } from '../../model/entity-type.js';
-import { type Query, sql, texts } from '../dialect.js';
+import { type Query, sql } from '../../database/statement.js';
+import { texts } from '../dialect.js';
 import { advice, fault, type Finding } from '../finding.js';
 import { parameter, quote } from './quote.js';
 

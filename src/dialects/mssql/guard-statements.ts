@@ -1,5 +1,5 @@
 import type { TableName } from '../../model/catalogue.js';
-import { standalone, type Statement } from '../dialect.js';
+import { standalone, type Statement } from '../../database/statement.js';
 import { guardName } from '../guard-name.js';
 import { type Guard, guardedTables } from '../guard.js';
 import { guardTrigger, rowKeyStart } from './guard-trigger.js';

@@ -1,4 +1,4 @@
-import { sql, type Statement } from '../dialect.js';
+import { sql, type Statement } from '../../database/statement.js';
 import { type HookSql, tokenizer, type Verdict } from '../hook-sql.js';
 import { parameter } from './quote.js';
 

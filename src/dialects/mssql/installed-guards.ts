@@ -1,5 +1,5 @@
 import { qualifiedName, type Table } from '../../model/catalogue.js';
-import { type Query, sql } from '../dialect.js';
+import { type Query, sql } from '../../database/statement.js';
 import { advice, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
 import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';

@@ -1,6 +1,7 @@
 // The tables and columns that the dialect's statements would fail on, or misread.
 import type { Obstacle } from '../../model/catalogue.js';
-import { type Query, sql, texts } from '../dialect.js';
+import { type Query, sql } from '../../database/statement.js';
+import { texts } from '../dialect.js';
 import { parameter, quote } from './quote.js';
 
 const ID = `CAST(${parameter(1)} AS int)`;

@@ -4,7 +4,7 @@ import { messageOf } from '../../api/setup-error.js';
 import { itemAt } from '../../support/lists.js';
 import { certificateFault } from '../../database/certificate-errors.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { PoolUse, Timeouts } from '../dialect.js';
+import type { PoolUse, Timeouts } from '../../database/connection.js';
 import { type DatedConnection, type DriverPool, IDLE_CONNECTION_MS } from '../../database/routed-pool.js';
 import type { Origin, Routes } from '../../database/routes.js';
 import { MssqlConnection } from './connection.js';

@@ -1,6 +1,7 @@
 import { type EntityType, lineage } from '../../model/entity-type.js';
 import type { Path } from '../../model/path.js';
-import type { SelectOptions, Statement } from '../dialect.js';
+import type { Statement } from '../../database/statement.js';
+import type { SelectOptions } from '../dialect.js';
 import {
   aliasOf,
   columnOf,

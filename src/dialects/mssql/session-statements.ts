@@ -1,4 +1,5 @@
-import { type ControlStatements, sql, standalone } from '../dialect.js';
+import { sql, standalone } from '../../database/statement.js';
+import type { ControlStatements } from '../dialect.js';
 import type { ServerSessions } from '../server-sessions.js';
 import { milliseconds } from './lease/words.js';
 import { parameter, variable } from './quote.js';

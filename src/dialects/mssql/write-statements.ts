@@ -1,6 +1,7 @@
 import type { Column, EntityType } from '../../model/entity-type.js';
 import type { Cell } from '../../model/values/codec.js';
-import type { RowStatements, Statement, WriteOptions } from '../dialect.js';
+import type { Statement } from '../../database/statement.js';
+import type { RowStatements, WriteOptions } from '../dialect.js';
 import { assignments, columnOf, keyConditions, readList } from '../path-sql.js';
 import { seekBy } from './hints.js';
 import { quote, variable } from './quote.js';

@@ -1,4 +1,4 @@
-import { sql, type Statement } from '../dialect.js';
+import { sql, type Statement } from '../../database/statement.js';
 import { arrayText } from './quote.js';
 
 /** A change to a catalogue's row gives it a new `xmin`. Vacuum and analyze change theirs in place. */

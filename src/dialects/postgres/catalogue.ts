@@ -9,7 +9,7 @@ import type {
   Table,
   TableName,
 } from '../../model/catalogue.js';
-import { type Query, sql } from '../dialect.js';
+import { type Query, sql } from '../../database/statement.js';
 import { type BaseType, describeType } from './column-types.js';
 import { quote } from './quote.js';
 

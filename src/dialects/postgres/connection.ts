@@ -1,7 +1,7 @@
-import type { Reply, Statement } from '../dialect.js';
+import type { Reply } from '../../database/connection.js';
+import type { Statement } from '../../database/statement.js';
 import type { DatedConnection } from '../../database/routed-pool.js';
 import type { Origin } from '../../database/routes.js';
-import type { Numbered } from '../server-sessions.js';
 import type { PostgresClient } from './client.js';
 import { Pipeline, PreparedStatements } from './pipeline.js';
 
@@ -14,7 +14,7 @@ export interface Findings {
   foundReadOnly(): void;
 }
 
-export class PostgresConnection implements DatedConnection, Numbered {
+export class PostgresConnection implements DatedConnection {
   readonly origin: Origin = { openedAt: performance.now() };
   closed = false;
   private readonly prepared = new PreparedStatements();

@@ -1,5 +1,5 @@
 import { type ConstraintStatements, indexEntriesSql, type Referrers } from '../constraint-statements.js';
-import { sql } from '../dialect.js';
+import { sql } from '../../database/statement.js';
 import { aliasOf, collateAs, columnOf, joinsUpward, lineageConditions, lineageKeys, readList } from '../path-sql.js';
 import { equal, fromUnnest, transposed, unnest } from './row-source.js';
 

@@ -1,4 +1,6 @@
-import { type ControlStatements, sql, type Statement, type Timeouts } from '../dialect.js';
+import type { Timeouts } from '../../database/connection.js';
+import { sql, type Statement } from '../../database/statement.js';
+import type { ControlStatements } from '../dialect.js';
 import { hookSql } from './hook-sql.js';
 import { arrayText } from './quote.js';
 import { sha256 } from '../../support/sha256.js';

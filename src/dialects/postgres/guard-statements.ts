@@ -1,6 +1,6 @@
 import type { TableName } from '../../model/catalogue.js';
 import { lineage, subtree } from '../../model/entity-type.js';
-import { standalone, type Statement } from '../dialect.js';
+import { standalone, type Statement } from '../../database/statement.js';
 import { guardName } from '../guard-name.js';
 import { type Guard, type GuardedTable, guardedTables } from '../guard.js';
 import { OUTPUT_SETTINGS } from './control-statements.js';

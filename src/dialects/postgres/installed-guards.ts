@@ -1,5 +1,5 @@
 import { qualifiedName } from '../../model/catalogue.js';
-import type { Query } from '../dialect.js';
+import type { Query } from '../../database/statement.js';
 import { advice, fault, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
 import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';

@@ -1,5 +1,5 @@
 import { DatabaseError } from '../../database/database-error.js';
-import { standalone } from '../dialect.js';
+import { standalone } from '../../database/statement.js';
 import type { Origin } from '../../database/routes.js';
 import { PostgresClient } from './client.js';
 import { PostgresConnection } from './connection.js';

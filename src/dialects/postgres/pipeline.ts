@@ -1,7 +1,8 @@
 import type pg from 'pg';
 import type { Cell } from '../../model/values/codec.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { Reply, Result, Statement } from '../dialect.js';
+import type { Reply } from '../../database/connection.js';
+import type { Result, Statement } from '../../database/statement.js';
 import { classify } from './errors.js';
 import { encodeExecutions, type Execution } from './execution.js';
 

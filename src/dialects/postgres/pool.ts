@@ -1,7 +1,8 @@
 import pg from 'pg';
 import { messageOf } from '../../api/setup-error.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { PoolUse, Statement } from '../dialect.js';
+import type { PoolUse } from '../../database/connection.js';
+import type { Statement } from '../../database/statement.js';
 import { type DatedConnection, type DriverPool, IDLE_CONNECTION_MS } from '../../database/routed-pool.js';
 import { PostgresClient } from './client.js';
 import { PostgresConnection } from './connection.js';

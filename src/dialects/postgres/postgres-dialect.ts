@@ -1,15 +1,8 @@
 import { SetupError } from '../../api/setup-error.js';
 import type { Catalogue } from '../../model/catalogue.js';
-import {
-  type ControlStatements,
-  type Dialect,
-  type Pool,
-  type Query,
-  sql,
-  standalone,
-  type Statement,
-  type Timeouts,
-} from '../dialect.js';
+import type { Pool, Timeouts } from '../../database/connection.js';
+import { type Query, sql, standalone, type Statement } from '../../database/statement.js';
+import type { ControlStatements, Dialect } from '../dialect.js';
 import { RoutedPool } from '../../database/routed-pool.js';
 import type { ServerSessions } from '../server-sessions.js';
 import { readCatalogue } from './catalogue.js';

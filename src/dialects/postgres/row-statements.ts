@@ -1,7 +1,8 @@
 import type { Column, EntityType } from '../../model/entity-type.js';
 import type { Path } from '../../model/path.js';
 import type { Cell } from '../../model/values/codec.js';
-import type { Computed, RowStatements, SelectOptions, Statement, WriteOptions } from '../dialect.js';
+import type { Statement } from '../../database/statement.js';
+import type { Computed, RowStatements, SelectOptions, WriteOptions } from '../dialect.js';
 import { findStatement } from '../find-sql.js';
 import {
   aliasOf,

@@ -1,5 +1,6 @@
 import { DatabaseError } from '../../database/database-error.js';
-import { type Result, sql, type Statement, type Timeouts } from '../dialect.js';
+import type { Timeouts } from '../../database/connection.js';
+import { type Result, sql, type Statement } from '../../database/statement.js';
 import { Routes } from '../../database/routes.js';
 import type { PostgresClient } from './client.js';
 import type { Findings, PostgresConnection } from './connection.js';

@@ -1,7 +1,7 @@
 import type { LockMode } from '../../api/types.js';
 import type { EntityType } from '../../model/entity-type.js';
 import type { Path } from '../../model/path.js';
-import { sql, type Statement } from '../dialect.js';
+import { sql, type Statement } from '../../database/statement.js';
 import { aliasOf, columnOf, joinedTables, lineageConditions, pathCondition, pathValues } from '../path-sql.js';
 import type { ServerSessions } from '../server-sessions.js';
 

@@ -1,5 +1,6 @@
 import { failedWith } from '../../database/database-error.js';
-import type { Dialect, Timeouts } from '../../dialects/dialect.js';
+import type { Timeouts } from '../../database/connection.js';
+import type { Dialect } from '../../dialects/dialect.js';
 import { Path } from '../../model/path.js';
 import type { EntityTree } from '../entity-tree.js';
 import type { Plan } from '../plan/order-writes.js';

@@ -1,4 +1,5 @@
-import { type ControlStatements, texts, type Timeouts } from '../../dialects/dialect.js';
+import type { Timeouts } from '../../database/connection.js';
+import { type ControlStatements, texts } from '../../dialects/dialect.js';
 import { TimedGate } from '../../support/timed-gate.js';
 import { type Column, type EntityType, names } from '../../model/entity-type.js';
 import { duplicate } from './explain-refusal.js';

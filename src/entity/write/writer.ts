@@ -1,6 +1,6 @@
 import { invalid } from '../../api/error.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { Result, Statement } from '../../dialects/dialect.js';
+import type { Result, Statement } from '../../database/statement.js';
 import { type Column, names } from '../../model/entity-type.js';
 import { encodedKey } from '../../model/path.js';
 import { type Cell, reencode } from '../../model/values/codec.js';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { EntityLockError } from '../../api/error.js';
 import { TimedGate } from '../../support/timed-gate.js';
 import { failedWith, heldOutside } from '../../database/database-error.js';
-import type { Timeouts } from '../../dialects/dialect.js';
+import type { Timeouts } from '../../database/connection.js';
 import type { Locking } from '../../entity/author.js';
 import type { RootScopes } from '../../entity/root-scopes.js';
 import type { Work } from '../../entity/work.js';

@@ -15,7 +15,8 @@
  */
 import { rootOf } from '../../api/path-text.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { AdvisoryLock, ControlStatements, Result, Statement } from '../../dialects/dialect.js';
+import type { Result, Statement } from '../../database/statement.js';
+import type { AdvisoryLock, ControlStatements } from '../../dialects/dialect.js';
 import type { Transaction } from '../../database/transaction.js';
 import { type Claim, rootsOf } from '../grant/claim.js';
 

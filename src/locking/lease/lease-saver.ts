@@ -2,7 +2,7 @@ import { EntityLockError } from '../../api/error.js';
 import { TimedGate } from '../../support/timed-gate.js';
 import type { EntityState } from '../../api/types.js';
 import { failedWith } from '../../database/database-error.js';
-import type { Result } from '../../dialects/dialect.js';
+import type { Result } from '../../database/statement.js';
 import type { LeaseSql } from '../../dialects/lease-sql.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';

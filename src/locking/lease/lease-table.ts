@@ -1,7 +1,7 @@
 import { rootOf } from '../../api/path-text.js';
 import type { Lock, LostReason } from '../../api/types.js';
 import type { Database } from '../../database/database.js';
-import type { Query, Result, Statement } from '../../dialects/dialect.js';
+import type { Query, Result, Statement } from '../../database/statement.js';
 import type { LeaseSql } from '../../dialects/lease-sql.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';

@@ -1,5 +1,5 @@
 import type { Database } from '../../database/database.js';
-import type { Result, Statement } from '../../dialects/dialect.js';
+import type { Result, Statement } from '../../database/statement.js';
 import { itemAt } from '../../support/lists.js';
 import { type Claim, placeOf, type Waiter } from '../grant/claim.js';
 import type { WaitingRoom } from '../grant/waiting-room.js';

@@ -2,7 +2,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { clauseOf, SetupError } from '../../api/setup-error.js';
 import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
-import { sql } from '../../dialects/dialect.js';
+import { sql } from '../../database/statement.js';
 import type { Transaction } from '../../database/transaction.js';
 
 /** How many lock time-outs an instance sits through while another migrates. */

@@ -1,5 +1,5 @@
 import type { Database } from '../../database/database.js';
-import type { Statement } from '../../dialects/dialect.js';
+import type { Statement } from '../../database/statement.js';
 import { concernsOneStatement } from './failures.js';
 
 /** Small enough that SQL Server does not lock the table. */

@@ -1,7 +1,8 @@
 // How leases and waiters stand in their rows. It is a stored format.
 import { rootOf, typeOf } from '../../api/path-text.js';
 import type { LockMode } from '../../api/types.js';
-import { type Result, texts } from '../../dialects/dialect.js';
+import type { Result } from '../../database/statement.js';
+import { texts } from '../../dialects/dialect.js';
 import type { NewLease } from '../../dialects/lease-sql.js';
 import { rowKey } from '../../dialects/row-key.js';
 import type { Row } from '../../entity/row.js';

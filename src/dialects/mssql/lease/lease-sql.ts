@@ -1,4 +1,4 @@
-import { sql } from '../../dialect.js';
+import { sql } from '../../../database/statement.js';
 import type { EventSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
 import { lockSql } from './lock-sql.js';
 import { sessionSql } from './session-sql.js';

@@ -1,4 +1,4 @@
-import type { Statement } from '../../dialect.js';
+import type { Statement } from '../../../database/statement.js';
 import type { LockSql, NewLease } from '../../lease-sql.js';
 import { ROW_KEY_LENGTH } from '../../row-key.js';
 import { variable } from '../quote.js';

@@ -3,7 +3,7 @@
  * of time is hidden in a CASE, where it cannot tempt the optimizer to an index on time.
  */
 import { itemAt } from '../../../support/lists.js';
-import type { Statement } from '../../dialect.js';
+import type { Statement } from '../../../database/statement.js';
 import { parameter } from '../quote.js';
 
 /** To a power of two, so that few texts need a plan. No key is empty. */

@@ -3,7 +3,7 @@
  * leave the planner no choice: a subquery with OFFSET 0 is never turned into a join or a hash table, and a test inside
  * IS TRUE cannot tempt it to an index on time, which looks as good as the key's while the table is empty.
  */
-import type { Statement } from '../../dialect.js';
+import type { Statement } from '../../../database/statement.js';
 import { arrayText } from '../quote.js';
 
 type Builder = (...values: (string | number | string[])[]) => Statement;

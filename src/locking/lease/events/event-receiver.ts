@@ -1,5 +1,6 @@
 import type { Database } from '../../../database/database.js';
-import { type Statement, texts } from '../../../dialects/dialect.js';
+import type { Statement } from '../../../database/statement.js';
+import { texts } from '../../../dialects/dialect.js';
 import type { EventSql } from '../../../dialects/lease-sql.js';
 import type { Notice } from './notice.js';
 

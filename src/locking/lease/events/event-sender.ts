@@ -1,6 +1,6 @@
 import { failedWith } from '../../../database/database-error.js';
 import type { Database } from '../../../database/database.js';
-import type { Statement } from '../../../dialects/dialect.js';
+import type { Statement } from '../../../database/statement.js';
 import { encodeNotice, type Notice } from './notice.js';
 
 /** Under load, events leave in batches this far apart. One that a waiter needs leaves at once, if there are peers. */

@@ -1,5 +1,5 @@
 import type { Database } from '../../../database/database.js';
-import type { Query } from '../../../dialects/dialect.js';
+import type { Query } from '../../../database/statement.js';
 
 /** Fewer leases than this are counted whenever anyone asks. */
 const MANY = 5000;

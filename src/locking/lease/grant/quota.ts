@@ -1,4 +1,5 @@
-import type { ControlStatements, Query } from '../../../dialects/dialect.js';
+import type { Query } from '../../../database/statement.js';
+import type { ControlStatements } from '../../../dialects/dialect.js';
 import type { Transaction } from '../../../database/transaction.js';
 import { atCapacity } from '../../grant/claim.js';
 
