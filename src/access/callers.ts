@@ -15,7 +15,7 @@ export class Callers {
 
   async session(token: string | undefined, exact = false): Promise<Session> {
     if (!token) throw sessionExpired();
-    return this.strategy.useSession(token, exact);
+    return this.strategy.sessions.use(token, exact);
   }
 
   async optionalSession(token: string | undefined): Promise<Session | undefined> {

@@ -121,7 +121,7 @@ export class Inspector {
   /** Without the connections of the locks that inspection lists. Under `transaction`, other instances' are not among them. */
   private async others(sessions: ServerSession[]): Promise<ServerSession[]> {
     const own = await Promise.all(
-      sessions.map(async ({ lockId }) => lockId && this.strategy.lock(lockId).catch(this.giveUp)),
+      sessions.map(async ({ lockId }) => lockId && this.strategy.queries.byId(lockId).catch(this.giveUp)),
     );
     return sessions.filter((_, index) => !own[index]);
   }

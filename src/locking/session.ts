@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { EntityLockError } from '../api/error.js';
+import type { Clock } from '../support/clock.js';
 import { sha256 } from '../support/sha256.js';
 
 export interface Session {
@@ -8,12 +9,12 @@ export interface Session {
   ttlSeconds: number;
   /** Milliseconds since 1970, to tell callers. Nothing is decided by it: a clock may be set. */
   expiresAt: number;
-  /** The same moment by `performance.now()`. Under `lease` it is an estimate, and the database decides. */
+  /** The same moment by the {@link Clock}. Under `lease` it is an estimate, and the database decides. */
   deadline: number;
 }
 
-export function isLive(session: Session): boolean {
-  return session.deadline > performance.now();
+export function isLive(session: Session, clock: Clock): boolean {
+  return session.deadline > clock.now();
 }
 
 export function newToken(): string {

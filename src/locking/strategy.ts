@@ -7,6 +7,7 @@ import type { EntityStore } from '../entity/entity-store.js';
 import type { Work } from '../entity/work.js';
 import type { Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
+import type { Clock } from '../support/clock.js';
 import type { Claim, Waiter } from './grant/claim.js';
 import type { EventHub } from './event-hub.js';
 import type { Save } from './save/save.js';
@@ -30,11 +31,13 @@ export interface StrategyContext {
   events: EventHub;
   room: WaitingRoom;
   limits: LockLimits;
+  clock: Clock;
   /** Reports a failure of background work, which is tried again. */
   report: (error: unknown) => void;
 }
 
-export interface LockAttempt extends Claim {
+/** A lock that has been asked for and not yet granted. */
+export interface PendingLock extends Claim {
   session: Session;
   viewer: Viewer;
   /** Those of {@link Claim.paths} that name entities, parsed. */
@@ -85,51 +88,72 @@ export interface Usage {
 
 /**
  * Where sessions, locks and waiters live. A lock or session past its time is absent from every answer, whether or not
- * the reaper has run. The caller never overlaps two attempts on one root or for one session.
+ * the reaper has run.
  */
 export interface Strategy {
-  openSession(tokenHash: string, user: string, ttlSeconds: number): Promise<Session>;
+  sessions: Sessions;
+  line: Line;
+  grants: Grants;
+  saves: Saves;
+  queries: LockQueries;
+  /** Stops background work. Locks that cannot outlive the process are released. */
+  close(): Promise<void>;
+}
+
+export interface Sessions {
+  open(tokenHash: string, user: string, ttlSeconds: number): Promise<Session>;
   /**
    * Finds a session and extends it. Unless `exact`, an extension of a moment ago may stand in.
    * @throws `session-expired`
    */
-  useSession(token: string, exact: boolean): Promise<Session>;
-  closeSession(session: Session): Promise<void>;
+  use(token: string, exact: boolean): Promise<Session>;
+  /** Ends the session and releases its locks. */
+  close(session: Session): Promise<void>;
+}
 
-  /** One try. It never waits for a holder, and a failed one leaves nothing locked. A grant leaves the queue. */
-  attempt(request: LockAttempt): Promise<Granted | Blocked>;
+/** The order in which waiting requests are served. */
+export interface Line {
   /**
    * Records a waiter for other instances, in the place that was kept for it if there is one.
    * @returns Its ticket, if instances share the line.
    */
-  enqueue(request: LockAttempt): Promise<number | undefined>;
+  join(claim: Claim): Promise<number | undefined>;
   /** Takes a waiter whose time has run out off the line, so that it can come back to its place. @returns That place. */
   keepPlace(waiter: Waiter): Promise<number>;
-  dequeue(request: Claim): Promise<void>;
+  leave(claim: Claim): Promise<void>;
+}
+
+/** Begins and ends locks. */
+export interface Grants {
+  /** One try. It never waits for a holder, and a failed one leaves nothing locked. A grant leaves the line. */
+  attempt(request: PendingLock): Promise<Granted | Blocked>;
   /** Runs `write` in a short transaction during which nobody is granted the claim's paths, unless it is blocked. */
   implicitly<Value>(
     claim: Claim,
     viewer: Viewer,
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value | Blocked>;
-  /** Commits the save if the session still holds the lock. A refused save keeps the lock. */
-  save(session: Session, lockId: string, save: Save, keepLock: boolean): Promise<EntityState[]>;
   /** Ends a lock once its running save, if any, is over. False if it had ended. */
   end(lockId: string, ending: Ending): Promise<boolean>;
+}
 
-  lock(lockId: string): Promise<Lock | undefined>;
+export interface Saves {
+  /** Commits the save if the session still holds the lock. A refused save keeps the lock. */
+  save(session: Session, lockId: string, save: Save, keepLock: boolean): Promise<EntityState[]>;
+}
+
+/** Finds live locks. Lists are oldest first. */
+export interface LockQueries {
+  byId(lockId: string): Promise<Lock | undefined>;
   /**
-   * The locks on, above and below these paths, oldest first.
+   * The locks on, above and below these paths.
    * @param transaction Where given, any statement travels with the caller's, and the result's function is called
    * once that transaction is over.
    */
-  locksOn(paths: string[], transaction?: Transaction): Promise<() => Promise<Lock[]>>;
-  locksOf(session: Session): Promise<Lock[]>;
-  /** Oldest first. */
+  on(paths: string[], transaction?: Transaction): Promise<() => Promise<Lock[]>>;
+  ofSession(session: Session): Promise<Lock[]>;
   list(filter: LockFilter): Promise<{ lock: Lock; cursor: number }[]>;
   usage(): Promise<Usage>;
-  /** Stops background work. Locks that cannot outlive the process are released. */
-  close(): Promise<void>;
 }
 
 /** A strategy's answer when the database would not give it the rows. */

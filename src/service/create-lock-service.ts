@@ -5,11 +5,12 @@ import { DatabaseError, failedWith } from '../database/database-error.js';
 import type { Hooks } from '../entity/save-context.js';
 import { EntityStore } from '../entity/entity-store.js';
 import { EventHub } from '../locking/event-hub.js';
-import { LeaseStrategy } from '../locking/lease/lease-strategy.js';
-import { TransactionStrategy } from '../locking/transaction/transaction-strategy.js';
+import { startLeaseStrategy } from '../locking/lease/lease-strategy.js';
+import { startTransactionStrategy } from '../locking/transaction/transaction-strategy.js';
 import { WaitingRoom } from '../locking/grant/waiting-room.js';
 import type { ModelConfig } from '../model/file/config.js';
 import { nearest } from '../model/names.js';
+import { type Clock, systemClock } from '../support/clock.js';
 import { check } from '../tools/check/check.js';
 import { LiveModel } from './live-model.js';
 import type { LockService } from './lock-service.js';
@@ -52,10 +53,13 @@ function reporter(logger: Logger): (error: unknown) => void {
 export function createLockService<Model extends ModelTypes = ModelTypes>(
   options: LockServiceOptions<Model>,
 ): Promise<LockService<Model>> {
-  return start(options as unknown as LockServiceOptions) as unknown as Promise<LockService<Model>>;
+  return startLockService(options as unknown as LockServiceOptions, systemClock) as unknown as Promise<
+    LockService<Model>
+  >;
 }
 
-async function start(options: LockServiceOptions): Promise<LockService> {
+/** The package does not export this. Tests call it with a clock that they can move. */
+export async function startLockService(options: LockServiceOptions, clock: Clock): Promise<LockService> {
   const { strategy = 'transaction', logger = pino({ level: 'warn' }) } = options;
   const limits = resolveLimits(options, strategy);
   if (typeof options.databaseUrl !== 'string') throw new SetupError('createLockService needs a databaseUrl.');
@@ -74,11 +78,19 @@ async function start(options: LockServiceOptions): Promise<LockService> {
     }
     const report = reporter(logger);
     const store = new EntityStore(live, database.dialect, database.timeouts, limits.maxRows, hooks);
-    const context = { database, store, limits, report, events: new EventHub(report), room: new WaitingRoom() };
+    const context = {
+      database,
+      store,
+      limits,
+      clock,
+      report,
+      events: new EventHub(report),
+      room: new WaitingRoom(clock),
+    };
     const locks =
       strategy === 'lease'
-        ? await LeaseStrategy.start(context, (message) => logger.warn({}, message))
-        : new TransactionStrategy(context);
+        ? await startLeaseStrategy(context, (message) => logger.warn({}, message))
+        : startTransactionStrategy(context);
     const service = new RunningService(context, locks, live, limits, logger);
     // The reason is logged, so that a standby shows without anyone asking.
     await service.whyNotReady();

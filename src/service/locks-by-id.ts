@@ -29,27 +29,27 @@ export class LocksById {
   ) {}
 
   async get(viewer: Viewer, id: string): Promise<Lock> {
-    return this.seen(viewer, await this.strategy.lock(id));
+    return this.seen(viewer, await this.strategy.queries.byId(id));
   }
 
   async unlock(viewer: Viewer, id: string, session: Session): Promise<void> {
-    const lock = await this.strategy.lock(id);
+    const lock = await this.strategy.queries.byId(id);
     if (!lock) return;
-    if (lock.sessionId === session.id) return void (await this.strategy.end(id, { reason: 'released' }));
+    if (lock.sessionId === session.id) return void (await this.strategy.grants.end(id, { reason: 'released' }));
     await this.seen(viewer, lock);
     throw notHolder();
   }
 
   async break({ user, viewer }: Author, id: string, note: string): Promise<void> {
     if (!this.visibility.surelySees(viewer, id)) {
-      const lock = await this.strategy.lock(id);
+      const lock = await this.strategy.queries.byId(id);
       if ((await this.seen(viewer, lock)).paths.length !== lock?.paths.length) throw lockNotCovered();
     }
-    if (!(await this.strategy.end(id, { reason: 'broken', by: user ?? undefined, note }))) noSuchLock();
+    if (!(await this.strategy.grants.end(id, { reason: 'broken', by: user ?? undefined, note }))) noSuchLock();
   }
 
   async requestRelease({ user, viewer }: Author, id: string, message: string | undefined): Promise<void> {
-    const lock = (await this.strategy.lock(id)) ?? noSuchLock();
+    const lock = (await this.strategy.queries.byId(id)) ?? noSuchLock();
     await this.seen(viewer, lock);
     this.events.about(lock, { type: 'release-requested', by: user ?? undefined, message });
   }
@@ -57,7 +57,7 @@ export class LocksById {
   /** A lock that has ended is left to the strategy, which knows why. */
   async requireSaveInScope(viewer: Viewer, id: string, changes: { path: Path }[]): Promise<void> {
     for (const { path } of changes) viewer.scopeOf(path.steps[0].type);
-    const lock = await this.strategy.lock(id);
+    const lock = await this.strategy.queries.byId(id);
     if (!lock) return;
     const { paths } = await this.seen(viewer, lock);
     const hidden = lock.paths.filter((path) => !paths.includes(path));

@@ -64,9 +64,9 @@ export class RunningService implements LockService {
     private readonly limits: Limits,
     readonly logger: Logger,
   ) {
-    const { database, store, events, room, report } = context;
+    const { database, store, events, report } = context;
     setMaxListeners(0, this.closing);
-    this.acquirer = new Acquirer(strategy, room, events, limits.maxWaiters, database.timeouts, report);
+    this.acquirer = new Acquirer(context, strategy, limits.maxWaiters);
     this.readiness = new Readiness(database, logger);
     this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), report);
     this.visibility = new Visibility(database, store, events);
@@ -88,7 +88,7 @@ export class RunningService implements LockService {
     return this.serve(async () => {
       const { user, ttlSeconds = this.limits.sessionTtl } = parseRequest(schemas.session, request);
       const token = newToken();
-      const { id, expiresAt } = await this.strategy.openSession(hashToken(token), user, ttlSeconds);
+      const { id, expiresAt } = await this.strategy.sessions.open(hashToken(token), user, ttlSeconds);
       return { id, token, user, ttlSeconds, expiresAt: new Date(expiresAt).toISOString() };
     });
   }
@@ -102,13 +102,16 @@ export class RunningService implements LockService {
         user,
         ttlSeconds,
         expiresAt: new Date(expiresAt).toISOString(),
-        locks: await this.visibility.locks(this.viewerOf(caller, session), await this.strategy.locksOf(session)),
+        locks: await this.visibility.locks(
+          this.viewerOf(caller, session),
+          await this.strategy.queries.ofSession(session),
+        ),
       };
     });
   }
 
   closeSession(token: string): Promise<void> {
-    return this.serve(async () => this.strategy.closeSession(await this.callers.session(token, true)));
+    return this.serve(async () => this.strategy.sessions.close(await this.callers.session(token, true)));
   }
 
   /** For a request that works without a session too. */
@@ -275,7 +278,7 @@ export class RunningService implements LockService {
   }
 
   metrics(): Promise<string> {
-    return this.serve(async () => this.meters.render(await this.strategy.usage(), this.context.room.size));
+    return this.serve(async () => this.meters.render(await this.strategy.queries.usage(), this.context.room.size));
   }
 
   close(): Promise<void> {

@@ -1,3 +1,5 @@
+import { type Clock, systemClock } from './clock.js';
+
 /**
  * Runs `work` again and again, `pauseMs` apart. The timer does not keep the process alive.
  * @param work Is given a signal that is aborted when it should stop.
@@ -7,18 +9,21 @@ export function periodically(
   pauseMs: number,
   work: (stop: AbortSignal) => Promise<void> | void,
   report: (error: unknown) => void,
+  clock: Clock = systemClock,
 ): () => Promise<void> {
   const stopper = new AbortController();
   let running = Promise.resolve();
-  const timer = setTimeout(() => {
-    running = Promise.resolve(stopper.signal)
+  const run = (): Promise<void> =>
+    (running = Promise.resolve(stopper.signal)
       .then(work)
       .catch(report)
-      .then(() => void (stopper.signal.aborted || timer.refresh()));
-  }, pauseMs).unref();
+      .then(() => {
+        if (!stopper.signal.aborted) cancel = clock.after(pauseMs, run, true);
+      }));
+  let cancel = clock.after(pauseMs, run, true);
   return () => {
     stopper.abort();
-    clearTimeout(timer);
+    cancel();
     return running;
   };
 }

@@ -145,7 +145,7 @@ describe('under transaction', () => {
   test("the loss of the resource's connection ends the lock", async () => {
     const a = await api.session('a');
     const lock = await a.lock(['crm/1', 'boxes/1']);
-    api.service.strategy.table.index.get(lock.id).resourceTransaction.abandon();
+    api.service.strategy.grants.table.index.get(lock.id).resourceTransaction.abandon();
     expect((await a.save(lock, { path: 'boxes/1', data: { n: 1 } })).body).toMatchObject({ reason: 'connection-lost' });
     await eventually(async () => !(await database.blocks('UPDATE boxes SET n = 2 WHERE id = 1')));
   });

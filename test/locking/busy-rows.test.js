@@ -160,7 +160,7 @@ describe('a held lock that lets go of its rows', () => {
       withBuilders(api, () => ({ readsWait: () => true }));
       const a = await api.session('a');
       const lock = await a.lock('memos/2');
-      const { transaction } = api.service.strategy.table.index.get(lock.id);
+      const { transaction } = api.service.strategy.grants.table.index.get(lock.id);
       for (const [n, restarts] of [
         ['x', 0],
         [-1, 1],

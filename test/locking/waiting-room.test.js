@@ -1,9 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { systemClock } from '../../dist/support/clock.js';
 import { WaitingRoom } from '../../dist/locking/grant/waiting-room.js';
 
 const FOR_EVER = 2 ** 30;
 let room, waiters;
-beforeEach(() => ([room, waiters] = [new WaitingRoom(), []]));
+beforeEach(() => ([room, waiters] = [new WaitingRoom(systemClock), []]));
 
 function join(id, paths, mode = 'exclusive', sessionId = id) {
   waiters.push(room.join({ id, sessionId, mode, paths: [paths].flat() }));

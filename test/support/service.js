@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import express from 'express';
-import { createLockService, createRouter } from '../../dist/index.js';
+import { createRouter } from '../../dist/index.js';
+import { startLockService } from '../../dist/service/create-lock-service.js';
 import { keepTotal, sampleModel } from '../../dist/sample/sample.js';
 import { apiAt } from './api.js';
+import { clockOf } from './clock.js';
 
 export const strategies = ['transaction', 'lease'];
 
@@ -10,14 +12,17 @@ export const strategies = ['transaction', 'lease'];
 export async function startService(database, { router, ...options } = {}) {
   const log = [];
   const record = (level) => (fields, message) => log.push({ level, message, ...fields });
-  const service = await createLockService({
-    databaseUrl: database.url,
-    // A busy test machine must not turn a short wait into a refusal.
-    lockTimeoutMs: 15_000,
-    logger: { info: record('info'), warn: record('warn'), error: record('error') },
-    ...(options.model ? {} : { model: sampleModel, beforeSave: { invoices: keepTotal } }),
-    ...options,
-  });
+  const service = await startLockService(
+    {
+      databaseUrl: database.url,
+      // A busy test machine must not turn a short wait into a refusal.
+      lockTimeoutMs: 15_000,
+      logger: { info: record('info'), warn: record('warn'), error: record('error') },
+      ...(options.model ? {} : { model: sampleModel, beforeSave: { invoices: keepTotal } }),
+      ...options,
+    },
+    clockOf(database),
+  );
   const server = express().use(createRouter(service, router)).listen(0, '127.0.0.1');
   await once(server, 'listening');
 

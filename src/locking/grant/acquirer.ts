@@ -2,17 +2,23 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { EntityLockError } from '../../api/error.js';
 import { TimedGate } from '../../support/timed-gate.js';
 import { failedWith, heldOutside } from '../../database/database-error.js';
-import type { Timeouts } from '../../database/connection.js';
+import type { Clock } from '../../support/clock.js';
 import type { Locking } from '../../entity/author.js';
 import type { RootScopes } from '../../entity/root-scopes.js';
 import type { Work } from '../../entity/work.js';
 import type { Viewer } from '../../model/viewer.js';
 import { atCapacity, type Claim, heldBy, newId, rootsOf } from './claim.js';
-import type { EventHub } from '../event-hub.js';
 import { periodically } from '../../support/periodically.js';
 import { Recent } from '../../support/recent.js';
 import type { Session } from '../session.js';
-import { type Blocked, blockedOutside, type Granted, type LockAttempt, type Strategy } from '../strategy.js';
+import {
+  type Blocked,
+  blockedOutside,
+  type Granted,
+  type PendingLock,
+  type Strategy,
+  type StrategyContext,
+} from '../strategy.js';
 import type { WaitingRequest, WaitingRoom } from './waiting-room.js';
 
 /**
@@ -26,7 +32,7 @@ const RETRY_FIRST_MS = 250;
 
 const REMEMBERED_TIME_OUTS = 100;
 
-export interface LockWish extends Omit<LockAttempt, 'id' | 'sessionId' | 'queued'> {
+export interface LockWish extends Omit<PendingLock, 'id' | 'sessionId' | 'queued'> {
   /** Of the entities' roots, where their types have a `scope`. */
   scopes: RootScopes | undefined;
   waitMs: number;
@@ -40,8 +46,8 @@ function locked({ holders, external }: Blocked, place?: number): EntityLockError
 }
 
 /** A waiter looks again when its session may have ended, so that it does not stay in the line. */
-function untilExpiry(session: Session): number {
-  return Math.max(session.deadline - performance.now(), RETRY_FIRST_MS);
+function untilExpiry(session: Session, clock: Clock): number {
+  return Math.max(session.deadline - clock.now(), RETRY_FIRST_MS);
 }
 
 export function stopping(): EntityLockError {
@@ -56,16 +62,18 @@ export class Acquirer {
   private readonly stopRetrying: () => Promise<void>;
   private closed = false;
 
+  private readonly room: WaitingRoom;
+  private readonly clock: Clock;
+
   constructor(
-    private readonly strategy: Strategy,
-    private readonly room: WaitingRoom,
-    private readonly events: EventHub,
+    private readonly context: StrategyContext,
+    private readonly strategy: Pick<Strategy, 'grants' | 'line'>,
     private readonly maxWaiters: number,
-    private readonly timeouts: Timeouts,
-    report: (error: unknown) => void,
   ) {
-    this.gate = new TimedGate(timeouts.reply);
-    this.stopRetrying = periodically(RETRY_FIRST_MS, () => room.wakeAllFirst(), report);
+    const { database, room, events, clock, report } = context;
+    [this.room, this.clock] = [room, clock];
+    this.gate = new TimedGate(database.timeouts.reply);
+    this.stopRetrying = periodically(RETRY_FIRST_MS, () => room.wakeAllFirst(), report, clock);
     events.subscribe(({ type, lock }) => {
       if (!lock || type === 'release-requested') return;
       // A session that now holds a lock must stop waiting for others, or two such sessions could wait for ever.
@@ -77,7 +85,7 @@ export class Acquirer {
   /** @throws `locked` once the wait is over. */
   async acquire(wish: LockWish): Promise<Granted> {
     const { session, viewer, mode, paths, targets, resources, scopes, waitMs, signal } = wish;
-    const request: LockAttempt = {
+    const request: PendingLock = {
       id: newId(),
       sessionId: session.id,
       session,
@@ -88,10 +96,10 @@ export class Acquirer {
       resources,
       queued: false,
     };
-    const askedAt = performance.now();
+    const askedAt = this.clock.now();
     const deadline = askedAt + waitMs;
     let waiter: WaitingRequest | undefined;
-    const mayWait = (outcome: Blocked): boolean => !outcome.holdsOthers && performance.now() < deadline;
+    const mayWait = (outcome: Blocked): boolean => !outcome.holdsOthers && this.clock.now() < deadline;
 
     // Joining and leaving happen inside the gate, so that the order of tries is the order of the line.
     const tryOnce = async (): Promise<Granted | Blocked> => {
@@ -101,14 +109,14 @@ export class Acquirer {
       if (outcome.kind === 'granted') {
         if (waiter) this.room.leave(waiter);
         if (waiter && mode === 'shared') this.room.wakeFirst(paths);
-        if (outcome.created) this.events.about(outcome.lock, { type: 'locked' }, scopes);
+        if (outcome.created) this.context.events.about(outcome.lock, { type: 'locked' }, scopes);
       } else if (!waiter && waitMs > 0 && !outcome.holdsOthers) {
         // Also if the try has used up the wait, so that there is a place to keep.
         if (this.room.size >= this.maxWaiters) throw atCapacity('waiting requests', this.maxWaiters);
         waiter = this.room.join(request);
         signal?.addEventListener('abort', waiter.wake);
         request.queued = true;
-        this.room.settle(waiter, await this.strategy.enqueue(request));
+        this.room.settle(waiter, await this.strategy.line.join(request));
       }
       return outcome;
     };
@@ -122,7 +130,7 @@ export class Acquirer {
         else {
           const pause = outcome.external ? OUTSIDE_PAUSES_MS[outsideTries++] : undefined;
           if (waiter && mayWait(outcome))
-            await waiter.sleep(Math.min(pause ?? untilExpiry(session), deadline - performance.now()));
+            await waiter.sleep(Math.min(pause ?? untilExpiry(session, this.clock), deadline - this.clock.now()));
           else if (pause) await sleep(pause);
           else {
             const ranOut = outcome.holdsOthers ? undefined : waiter;
@@ -135,7 +143,7 @@ export class Acquirer {
       if (waiter) signal?.removeEventListener('abort', waiter.wake);
       if (waiter && !granted?.created) await this.leave(waiter, place !== undefined);
     }
-    if (granted.created && signal?.aborted) await this.strategy.end(granted.lock.id, { reason: 'released' });
+    if (granted.created && signal?.aborted) await this.strategy.grants.end(granted.lock.id, { reason: 'released' });
     signal?.throwIfAborted();
     return granted;
   }
@@ -148,11 +156,11 @@ export class Acquirer {
   ): Promise<Value> {
     const claim: Claim = { id: '', sessionId: sessionId ?? '', mode: 'exclusive', paths };
     // A try that failed only after waiting for the lock time-out is not repeated.
-    const deadline = performance.now() + Math.min(2 * RETRY_FIRST_MS, this.timeouts.lock);
+    const deadline = this.clock.now() + Math.min(2 * RETRY_FIRST_MS, this.context.database.timeouts.lock);
     for (let outsideTries = 0; ;) {
       const outcome = await this.gate
         .run(rootsOf(paths), () =>
-          this.strategy.implicitly(claim, viewer, async (work, locking) => ({
+          this.strategy.grants.implicitly(claim, viewer, async (work, locking) => ({
             kind: 'done' as const,
             value: await write(work, locking),
           })),
@@ -162,7 +170,7 @@ export class Acquirer {
           throw error;
         });
       if (outcome.kind === 'done') return outcome.value;
-      const pause = outcome.external && performance.now() < deadline ? OUTSIDE_PAUSES_MS[outsideTries++] : undefined;
+      const pause = outcome.external && this.clock.now() < deadline ? OUTSIDE_PAUSES_MS[outsideTries++] : undefined;
       if (!pause) throw locked(outcome);
       await sleep(pause);
     }
@@ -179,14 +187,14 @@ export class Acquirer {
    * One try. A request with no time left sits out the lock time-out once at most, and not at all if an equal request
    * has done so since it came.
    */
-  private async attempt(request: LockAttempt, askedAt: number, deadline: number): Promise<Granted | Blocked> {
+  private async attempt(request: PendingLock, askedAt: number, deadline: number): Promise<Granted | Blocked> {
     const asked = `${request.mode} ${request.paths.join(' ')}`;
-    const startedAt = performance.now();
+    const startedAt = this.clock.now();
     if (startedAt >= deadline && (this.timedOutAt.get(asked) ?? 0) > askedAt) throw heldOutside();
-    const outcome = await this.strategy.attempt(request);
-    const endedAt = performance.now();
+    const outcome = await this.strategy.grants.attempt(request);
+    const endedAt = this.clock.now();
     // The server's own settings may cut the wait short. Tries that are quicker than this add up to one time-out at most.
-    const slowMs = this.timeouts.lock / (OUTSIDE_PAUSES_MS.length + 1);
+    const slowMs = this.context.database.timeouts.lock / (OUTSIDE_PAUSES_MS.length + 1);
     if (outcome.kind === 'blocked' && outcome.external && endedAt - startedAt >= slowMs) {
       this.timedOutAt.set(asked, endedAt);
     }
@@ -195,12 +203,12 @@ export class Acquirer {
 
   private keepPlace(waiter: WaitingRequest): Promise<number> {
     this.room.keepPlace(waiter);
-    return this.strategy.keepPlace(waiter);
+    return this.strategy.line.keepPlace(waiter);
   }
 
   private async leave(waiter: WaitingRequest, placeKept: boolean): Promise<void> {
     this.room.leave(waiter);
-    if (!placeKept) await this.strategy.dequeue(waiter);
+    if (!placeKept) await this.strategy.line.leave(waiter);
     this.room.wakeFirst(waiter.paths);
   }
 }

@@ -113,7 +113,7 @@ export function blocks(earlier: Claim, later: Claim): boolean {
 }
 
 /** 1 for a waiter whom no earlier one holds up. */
-export function placeOf(own: Waiter, waiters: Waiter[]): number {
+export function placeInLine(own: Waiter, waiters: Waiter[]): number {
   return 1 + waiters.filter((other) => other.ticket < own.ticket && blocks(other, own)).length;
 }
 

@@ -1,4 +1,5 @@
-import { blocks, type Claim, placeOf, rootsOf, type Waiter } from './claim.js';
+import type { Clock } from '../../support/clock.js';
+import { blocks, type Claim, placeInLine, rootsOf, type Waiter } from './claim.js';
 import { RootIndex } from './root-index.js';
 
 /** Bounds the work on a long line. Waking one too many costs a failed try, never an unfair grant. */
@@ -20,6 +21,7 @@ export class WaitingRequest implements Waiter {
   constructor(
     claim: Claim,
     public ticket: number,
+    private readonly clock: Clock,
   ) {
     ({ id: this.id, sessionId: this.sessionId, mode: this.mode, paths: this.paths } = claim);
     this.asked = JSON.stringify([claim.mode, claim.paths.toSorted()]);
@@ -33,9 +35,9 @@ export class WaitingRequest implements Waiter {
 
   async sleep(milliseconds: number): Promise<void> {
     if (!this.woken) {
-      const timer = setTimeout(this.wake, milliseconds);
+      const cancel = this.clock.after(milliseconds, this.wake);
       await new Promise<void>((resolve) => (this.resume = resolve));
-      clearTimeout(timer);
+      cancel();
     }
     this.woken = false;
   }
@@ -47,6 +49,8 @@ export class WaitingRoom {
   /** The waits that have just run out. They hold nobody up. */
   private readonly kept = new RootIndex<WaitingRequest>();
   private tickets = 0;
+
+  constructor(private readonly clock: Clock) {}
 
   get size(): number {
     return this.waiters.size;
@@ -67,7 +71,7 @@ export class WaitingRoom {
 
   /** It stands last, and so keeps nobody from being woken, until {@link settle} gives it its place. */
   join(claim: Claim): WaitingRequest {
-    const waiter = new WaitingRequest(claim, Number.MAX_SAFE_INTEGER);
+    const waiter = new WaitingRequest(claim, Number.MAX_SAFE_INTEGER, this.clock);
     this.waiters.add(waiter);
     return waiter;
   }
@@ -80,19 +84,19 @@ export class WaitingRoom {
     const kept = this.takeKept(waiter);
     waiter.ticket = ticket ?? kept?.ticket ?? ++this.tickets;
     // The lock may have ended between the failed try and now.
-    if (placeOf(waiter, this.near(waiter.paths)) === 1) waiter.wake();
+    if (placeInLine(waiter, this.near(waiter.paths)) === 1) waiter.wake();
   }
 
   /** Call it before {@link leave}. */
   keepPlace(waiter: WaitingRequest): void {
     this.takeKept(waiter);
     this.kept.add(waiter);
-    setTimeout(() => this.kept.delete(waiter), PLACE_KEPT_MS).unref();
+    this.clock.after(PLACE_KEPT_MS, () => this.kept.delete(waiter), true);
   }
 
-  /** Kept places count, or two who renew in step would both be told that they are next. */
-  placeOf(waiter: Waiter): number {
-    return placeOf(waiter, [...new Set([...this.near(waiter.paths), ...this.kept.near(waiter.paths)])]);
+  /** Those who wait on these paths' roots, and those whose place is kept. Two who renew in step are then not both next. */
+  withKeptPlaces(paths: string[]): WaitingRequest[] {
+    return [...new Set([...this.near(paths), ...this.kept.near(paths)])];
   }
 
   leave(waiter: WaitingRequest): void {

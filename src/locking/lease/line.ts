@@ -1,15 +1,16 @@
 import type { Database } from '../../database/database.js';
 import type { Result, Statement } from '../../database/statement.js';
 import { itemAt } from '../../support/lists.js';
-import { type Claim, placeOf, type Waiter } from '../grant/claim.js';
+import { type Claim, placeInLine, type Waiter } from '../grant/claim.js';
 import type { WaitingRoom } from '../grant/waiting-room.js';
+import type { Line } from '../strategy.js';
 import { takeTurns } from './advisory-locks.js';
 import { keptAs, rootDigests, toWaiters } from './stored-form.js';
 
 const storedPaths = ({ paths }: Claim): string => JSON.stringify(paths.toSorted());
 
 /** This instance's places in the line that all instances share. */
-export class Line {
+export class LeaseLine implements Line {
   constructor(
     private readonly database: Database,
     private readonly instanceId: string,
@@ -21,7 +22,7 @@ export class Line {
     const { waiters } = this.database.dialect.lease;
     const roots = rootDigests(claim.paths);
     const row = [claim.id, claim.sessionId, this.instanceId, claim.mode, storedPaths(claim)] as const;
-    const { rows } = await this.inTurn(claim, [
+    const { rows } = await this.underMutex(claim, [
       waiters.resume(roots, ...row, keptAs(claim.sessionId)),
       ...roots.map((root) => waiters.add(root, ...row)),
       waiters.ticket(roots, claim.id),
@@ -33,12 +34,12 @@ export class Line {
   async keepPlace(waiter: Waiter): Promise<number> {
     const { waiters } = this.database.dialect.lease;
     const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
-    const ahead = await this.inTurn(waiter, [
+    const ahead = await this.underMutex(waiter, [
       waiters.dropKept(roots, kept, waiter.mode, storedPaths(waiter)),
       waiters.keep(roots, waiter.id, kept),
       waiters.earlier(roots, waiter.id),
     ]);
-    return placeOf(waiter, toWaiters(ahead));
+    return placeInLine(waiter, toWaiters(ahead));
   }
 
   /** After a failure the row is left to {@link sweep}. */
@@ -59,7 +60,7 @@ export class Line {
   }
 
   /** @returns The last statement's result. */
-  private async inTurn(claim: Claim, statements: Statement[]): Promise<Result> {
+  private async underMutex(claim: Claim, statements: Statement[]): Promise<Result> {
     const { database } = this;
     const results = await database.run('write', [takeTurns(database.dialect.control, [claim]), ...statements]);
     return itemAt(results, statements.length);

@@ -2,12 +2,16 @@ import { invalid } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
 import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
-import type { Statement } from '../../database/statement.js';
+import type { Query } from '../../database/statement.js';
 import { texts } from '../../dialects/dialect.js';
 import type { SessionSql } from '../../dialects/lease-sql.js';
 import { newId } from '../grant/claim.js';
 import { Recent } from '../../support/recent.js';
 import { hashToken, isLive, type Session, sessionExpired } from '../session.js';
+import type { Sessions, StrategyContext } from '../strategy.js';
+import { takeTurns } from './advisory-locks.js';
+import type { EventSender } from './events/event-sender.js';
+import type { LeaseTable } from './lease-table.js';
 import { Batcher } from './batcher.js';
 import { Quota } from './grant/quota.js';
 
@@ -18,24 +22,23 @@ const MAX_SHARING = 128;
 const freshForMs = (session: Session): number => Math.min(session.ttlSeconds * 20, 1000);
 
 /** Sessions in the lease schema, on the database's clock. */
-export class SessionStore {
+export class SessionStore implements Sessions {
   private readonly extended = new Recent<{ session: Session; at: number }>(REMEMBERED_SESSIONS);
   private readonly extensions = new Batcher(MAX_SHARING, (hashes: string[]) => this.extendFree(hashes));
   private readonly sql: SessionSql;
   private readonly quota: Quota;
 
+  private readonly database: Database;
+
   constructor(
-    private readonly database: Database,
-    maxSessions: number,
+    private readonly context: StrategyContext,
+    private readonly table: LeaseTable,
+    private readonly sender: EventSender,
   ) {
-    const { lease, control } = database.dialect;
-    this.sql = lease.sessions;
-    this.quota = new Quota(
-      'sessions',
-      maxSessions,
-      async (query) => Number((await query(this.sql.count())).rows[0]?.[0]),
-      control,
-    );
+    this.database = context.database;
+    this.sql = context.database.dialect.lease.sessions;
+    const count = async (query: Query): Promise<number> => Number((await query(this.sql.count())).rows[0]?.[0]);
+    this.quota = new Quota(context, 'sessions', context.limits.maxSessions, count);
   }
 
   open(tokenHash: string, user: string, ttlSeconds: number): Promise<Session> {
@@ -47,7 +50,7 @@ export class SessionStore {
         if (!failedWith(error, 'invalid')) throw error;
         throw invalid([{ pointer: '/user', detail: `cannot be stored in the database: ${clauseOf(error)}` }]);
       });
-      const deadline = performance.now() + ttlSeconds * 1000;
+      const deadline = this.context.clock.now() + ttlSeconds * 1000;
       return { id, user, ttlSeconds, expiresAt: Number((await inserted).rows[0]?.[0]), deadline };
     });
   }
@@ -56,8 +59,9 @@ export class SessionStore {
   async use(token: string, exact: boolean): Promise<Session> {
     const hash = hashToken(token);
     const last = this.extended.get(hash);
-    const at = performance.now();
-    if (!exact && last && isLive(last.session) && at - last.at < freshForMs(last.session)) return last.session;
+    const at = this.context.clock.now();
+    if (!exact && last && isLive(last.session, this.context.clock) && at - last.at < freshForMs(last.session))
+      return last.session;
     const row = (await this.extensions.add(hash)) ?? texts(await this.database.write(this.sql.extend(hash)))[0];
     const [, id, user = '', ttlSeconds, expiresAt] = row ?? [];
     this.extended.delete(hash);
@@ -68,9 +72,14 @@ export class SessionStore {
     return session;
   }
 
-  close(session: Session): Statement {
+  async close(session: Session): Promise<void> {
+    const { control, lease } = this.database.dialect;
     session.deadline = -Infinity;
-    return this.sql.close(session.id);
+    const noGrants = takeTurns(control, [{ paths: [], sessionId: session.id }]);
+    const locks = lease.locks.ofSessions([session.id]);
+    await this.table.end([locks], { reason: 'released' }, [noGrants], [this.sql.close(session.id)]);
+    this.context.room.wakeSession(session.id);
+    this.sender.publish({ type: 'session-ended', sessionId: session.id }, false);
   }
 
   /** Extensions share a commit. They wait for no row, so that one session cannot hold up the others. */

@@ -8,7 +8,7 @@ import { rowKey } from '../../dialects/row-key.js';
 import type { Row } from '../../entity/row.js';
 import { sha256 } from '../../support/sha256.js';
 import { type Claim, type LockRecord, rootsOf, type Waiter, type Waiting } from '../grant/claim.js';
-import type { LockAttempt } from '../strategy.js';
+import type { PendingLock } from '../strategy.js';
 
 export interface Lease extends LockRecord {
   fence: number;
@@ -32,7 +32,7 @@ function uniqueById<Item extends Claim>(items: Item[]): Item[] {
 }
 
 export function newLease(
-  { id, sessionId, mode, paths, resources }: LockAttempt,
+  { id, sessionId, mode, paths, resources }: PendingLock,
   rows: Row[],
   versions: string[],
 ): NewLease {

@@ -5,7 +5,6 @@ import type { Database } from '../../database/database.js';
 import type { Label } from '../../dialects/server-sessions.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';
-import type { EntityStore } from '../../entity/entity-store.js';
 import type { Row } from '../../entity/row.js';
 import type { Work } from '../../entity/work.js';
 import { outermost, type Path } from '../../model/path.js';
@@ -17,7 +16,7 @@ import { labelled } from '../../inspection/labelled.js';
 import type { Save, Written } from '../save/save.js';
 import { snapshotOf } from '../save/snapshot.js';
 import { isLive, type Session } from '../session.js';
-import type { Ending, LockAttempt } from '../strategy.js';
+import type { Ending, PendingLock, StrategyContext } from '../strategy.js';
 
 /** A lock as an open transaction. Its methods must not overlap. */
 export class HeldLock implements LockRecord {
@@ -29,7 +28,7 @@ export class HeldLock implements LockRecord {
   acquiredAt = 0;
   /** The order of grants. */
   cursor = 0;
-  probedAt = performance.now();
+  probedAt = 0;
   /** The entity as it was last handed out, until a save uses it up or its rows may have been let go. */
   private snapshot: Row | undefined;
   private targets: Path[];
@@ -37,7 +36,7 @@ export class HeldLock implements LockRecord {
   private readonly viewer: Viewer;
   /** It holds the lock's resources. A save's commit would let go of them for a moment, and no version would show it. */
   private resourceTransaction: Transaction | undefined;
-  /** The end of the maximum hold, by `performance.now()`. */
+  /** The end of the maximum hold, by the clock. */
   private deadline = Infinity;
   /** The transaction's count of restarts when it locked the rows. Undefined if it has not. */
   private lockedAtRestart: number | undefined;
@@ -45,11 +44,10 @@ export class HeldLock implements LockRecord {
   private wrote = false;
 
   constructor(
-    request: LockAttempt,
+    request: PendingLock,
     public transaction: Transaction,
     private readonly database: Database,
-    private readonly store: EntityStore,
-    private readonly maxHoldMs: number,
+    private readonly context: StrategyContext,
   ) {
     ({ id: this.id, mode: this.mode, session: this.session, paths: this.paths, targets: this.targets } = request);
     this.viewer = request.viewer;
@@ -64,12 +62,13 @@ export class HeldLock implements LockRecord {
   }
 
   get expiresAt(): number {
-    return Math.min(this.session.expiresAt, this.acquiredAt + this.maxHoldMs);
+    return Math.min(this.session.expiresAt, this.acquiredAt + this.context.limits.maxHold * 1000);
   }
 
   /** Why the lock is over, if it is, though nobody may have ended it yet. */
   get lapse(): Ending | undefined {
-    if (!isLive(this.session) || this.deadline <= performance.now()) return { reason: 'expired' };
+    if (!isLive(this.session, this.context.clock) || this.deadline <= this.context.clock.now())
+      return { reason: 'expired' };
     return this.transaction.lost || this.resourceTransaction?.lost ? { reason: 'connection-lost' } : undefined;
   }
 
@@ -92,14 +91,17 @@ export class HeldLock implements LockRecord {
   start(cursor: number): void {
     this.cursor = cursor;
     this.acquiredAt = Date.now();
-    this.deadline = performance.now() + this.maxHoldMs;
+    this.probedAt = this.context.clock.now();
+    this.deadline = this.context.clock.now() + this.context.limits.maxHold * 1000;
   }
 
   /** Locks and reads every entity, in the request's order. */
-  async lockRows({ targets, viewer }: LockAttempt): Promise<Row[]> {
+  async lockRows({ targets, viewer }: PendingLock): Promise<Row[]> {
     this.announce();
-    const work = this.store.work(this.transaction, viewer);
-    const rows = await labelled(this.transaction, this.label, () => lockEntities(this.store, work, targets, this.mode));
+    const work = this.context.store.work(this.transaction, viewer);
+    const rows = await labelled(this.transaction, this.label, () =>
+      lockEntities(this.context.store, work, targets, this.mode),
+    );
     this.lockedAtRestart = this.transaction.restarts;
     this.snapshot = this.database.dialect.writesAhead ? snapshotOf(rows) : undefined;
     return rows;
@@ -120,7 +122,7 @@ export class HeldLock implements LockRecord {
     }
     const { snapshot } = this;
     this.snapshot = undefined;
-    const work = this.store.work(transaction, save.viewer);
+    const work = this.context.store.work(transaction, save.viewer);
     transaction.savepoint();
     let written: Written | undefined;
     if (snapshot && save.fits(this, snapshot)) {
@@ -166,12 +168,12 @@ export class HeldLock implements LockRecord {
 
   /** Keeps its connections alive, and closes one that does not answer. */
   async probe(): Promise<void> {
-    this.probedAt = performance.now();
+    this.probedAt = this.context.clock.now();
     await Promise.all([this.transaction.probe(), this.connections > 1 && this.resourceTransaction?.probe()]);
   }
 
   private get work(): Work {
-    return this.store.work(this.transaction, this.viewer);
+    return this.context.store.work(this.transaction, this.viewer);
   }
 
   private get label(): Label {
@@ -219,7 +221,7 @@ export class HeldLock implements LockRecord {
     this.snapshot = undefined;
     this.announce();
     const lock = (path: Path): Promise<unknown> =>
-      this.store.tree.lock(this.work, this.store.upToDate(path), this.mode, wait);
+      this.context.store.tree.lock(this.work, this.context.store.upToDate(path), this.mode, wait);
     await labelled(this.transaction, this.label, () => Promise.all(outermost(this.targets).map(lock)));
     this.lockedAtRestart = this.transaction.restarts;
   }

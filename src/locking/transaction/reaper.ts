@@ -1,3 +1,4 @@
+import type { StrategyContext } from '../strategy.js';
 import type { HeldLock } from './held-lock.js';
 import type { LockTable } from './lock-table.js';
 
@@ -8,11 +9,10 @@ export class Reaper {
   private readonly probeMs: number;
 
   constructor(
+    private readonly context: StrategyContext,
     private readonly table: LockTable,
-    replyTimeoutMs: number,
-    private readonly report: (error: unknown) => void,
   ) {
-    this.probeMs = Math.min(1000, replyTimeoutMs / 4);
+    this.probeMs = Math.min(1000, context.database.timeouts.reply / 4);
   }
 
   /** Each lock is tended on its own, so that one silent connection delays no other. */
@@ -22,13 +22,13 @@ export class Reaper {
       this.tended.add(lock);
       this.table
         .inTurn(lock.id, async (standing) => standing && this.tend(standing), 'eventually')
-        .catch(this.report)
+        .catch(this.context.report)
         .finally(() => this.tended.delete(lock));
     }
   }
 
   private isDue(lock: HeldLock): boolean {
-    return !lock.live || performance.now() - lock.probedAt >= this.probeMs;
+    return !lock.live || this.context.clock.now() - lock.probedAt >= this.probeMs;
   }
 
   private async tend(lock: HeldLock): Promise<void> {

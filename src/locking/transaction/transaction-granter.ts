@@ -1,16 +1,28 @@
 import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
-import { atCapacity, versionsOf } from '../grant/claim.js';
+import type { Locking } from '../../entity/author.js';
+import type { Work } from '../../entity/work.js';
+import { parsePath } from '../../model/path.js';
+import type { Viewer } from '../../model/viewer.js';
+import { alreadyHeld, atCapacity, type Claim, versionsOf } from '../grant/claim.js';
 import { isLive, sessionExpired } from '../session.js';
-import { type Blocked, blockedOutside, type Granted, type LockAttempt, type StrategyContext } from '../strategy.js';
+import {
+  type Blocked,
+  blockedOutside,
+  type Ending,
+  type Granted,
+  type Grants,
+  type PendingLock,
+  type StrategyContext,
+} from '../strategy.js';
 import { HeldLock } from './held-lock.js';
 import type { LockTable } from './lock-table.js';
 
-const connectionsFor = ({ targets, resources }: LockAttempt): number =>
+const connectionsFor = ({ targets, resources }: PendingLock): number =>
   targets.length > 0 && resources.length > 0 ? 2 : 1;
 
 /** Grants a lock by opening the transaction that holds its rows. */
-export class TransactionGranter {
+export class TransactionGranter implements Grants {
   /** The connections of the grants under way. */
   private granting = 0;
   private grants = 0;
@@ -22,10 +34,10 @@ export class TransactionGranter {
     private readonly held: Database,
   ) {}
 
-  async attempt(request: LockAttempt): Promise<Granted | Blocked> {
+  async attempt(request: PendingLock): Promise<Granted | Blocked> {
     const { table } = this;
     if (table.index.hasAnyNear(request.paths)) await table.endLapsed(table.index.near(request.paths));
-    if (!isLive(request.session)) throw sessionExpired();
+    if (!isLive(request.session, this.context.clock)) throw sessionExpired();
     const own = table.index.ofSession(request.sessionId).filter((lock) => lock.live).length;
     const decision = table.decide(request);
     if (decision.kind === 'blocked') return table.blocked(decision.holders, own > 0);
@@ -43,22 +55,43 @@ export class TransactionGranter {
     }
   }
 
+  async implicitly<Value>(
+    claim: Claim,
+    viewer: Viewer,
+    write: (work: Work, locking: Locking) => Promise<Value>,
+  ): Promise<Value | Blocked> {
+    const { database, store } = this.context;
+    const { table } = this;
+    await table.endLapsed(table.index.near(claim.paths));
+    const decision = table.decide(claim);
+    if (decision.kind === 'same') throw alreadyHeld(table.describe(decision.lock));
+    if (decision.kind === 'blocked') return table.blocked(decision.holders, false);
+    const paths = claim.paths.map((path) => parsePath(store.model, path));
+    return database.transact('write', (transaction) => {
+      if (paths.length > 0) transaction.defer(...database.dialect.control.announce(paths, 'exclusive'));
+      return write(store.work(transaction, viewer), table.lockingFor(claim));
+    });
+  }
+
+  end(lockId: string, ending: Ending): Promise<boolean> {
+    return this.table.end(lockId, ending);
+  }
+
   /** The limit is on connections, so a lock on both entities and resources counts twice. */
-  private hasRoomFor(request: LockAttempt): boolean {
+  private hasRoomFor(request: PendingLock): boolean {
     const { index } = this.table;
     const room = this.context.limits.maxLocks - this.granting - connectionsFor(request);
     return 2 * index.size <= room || index.all().reduce((sum, lock) => sum + lock.connections, 0) <= room;
   }
 
-  private async grant(request: LockAttempt): Promise<Granted> {
-    const { store, limits } = this.context;
+  private async grant(request: PendingLock): Promise<Granted> {
     this.granting += connectionsFor(request);
     let lock: HeldLock | undefined;
     try {
-      lock = new HeldLock(request, await this.held.begin('write'), this.held, store, limits.maxHold * 1000);
+      lock = new HeldLock(request, await this.held.begin('write'), this.held, this.context);
       if (request.resources.length > 0) await lock.lockResources(request.resources);
       const entities = (await lock.lockRows(request)).map((row) => row.toState());
-      if (!isLive(request.session)) throw sessionExpired();
+      if (!isLive(request.session, this.context.clock)) throw sessionExpired();
       lock.versions = versionsOf(lock.paths, entities, request.resources);
       lock.start(++this.grants);
       this.table.index.add(lock);
@@ -72,7 +105,7 @@ export class TransactionGranter {
   }
 
   /** Hands the holder its entities again. Undefined if the lock ended meanwhile. */
-  private grantAgain(request: LockAttempt, lockId: string): Promise<Granted | undefined> {
+  private grantAgain(request: PendingLock, lockId: string): Promise<Granted | undefined> {
     return this.table.inTurn(lockId, async (lock) => {
       if (lock?.paths.length !== request.paths.length) return undefined;
       lock.transaction.savepoint();

@@ -9,7 +9,7 @@ import type { Transaction } from '../../database/transaction.js';
 import type { EntityStore } from '../../entity/entity-store.js';
 import type { Work } from '../../entity/work.js';
 import { touches } from '../../locking/grant/claim.js';
-import type { LockAttempt, Strategy } from '../../locking/strategy.js';
+import type { PendingLock, Strategy } from '../../locking/strategy.js';
 import { type EntityType, lineage, subtree } from '../../model/entity-type.js';
 import { itemAt } from '../../support/lists.js';
 import { notFound, parsePath, parseType, type Path } from '../../model/path.js';
@@ -65,7 +65,7 @@ export class Reader {
   }
 
   /** The paths of a lock request, each once. */
-  async resolveClaim(viewer: Viewer, texts: string[]): Promise<Pick<LockAttempt, 'paths' | 'targets' | 'resources'>> {
+  async resolveClaim(viewer: Viewer, texts: string[]): Promise<Pick<PendingLock, 'paths' | 'targets' | 'resources'>> {
     const asResources = texts.map((text) => parseResource(this.store.model, text));
     const entities = await this.resolve(
       viewer,
@@ -142,7 +142,7 @@ export class Reader {
   }
 
   private async locksOn(paths: string[]): Promise<Lock[]> {
-    return paths.length === 0 ? [] : (await this.strategy.locksOn(paths))();
+    return paths.length === 0 ? [] : (await this.strategy.queries.on(paths))();
   }
 
   async locks(
@@ -157,7 +157,7 @@ export class Reader {
     const size = viewer.limited ? LOCKS_PER_SCOPED_BATCH : limit + 1;
     const found: { lock: Lock; cursor: number }[] = [];
     for (let cursor = Number(after); found.length <= limit;) {
-      const batch = await this.strategy.list({
+      const batch = await this.strategy.queries.list({
         user,
         path: path?.includes('/') ? path : undefined,
         after: cursor,
@@ -203,7 +203,7 @@ export class Reader {
     const read = async (): Promise<EntityState | undefined> =>
       (await this.store.tree.read(this.store.work(transaction, viewer), path, 'display', snapshots))?.toState();
     // Ahead of the shared locks, since it may wait for a save that has ended its lease and has yet to write.
-    const locks = this.strategy.locksOn([path.text], transaction);
+    const locks = this.strategy.queries.on([path.text], transaction);
     const first = read();
     // Shared locks stop changes to rows but not new rows. If a second read agrees, none came in between.
     const second = snapshots ? first : read();

@@ -33,7 +33,7 @@ export class ImplicitWriter {
       const row = await this.store.create(work, type, data, author, locking);
       const created = row.toState();
       const [stale, reading] = await Promise.all([
-        this.strategy.locksOn([created.path], work.transaction),
+        this.strategy.queries.on([created.path], work.transaction),
         type.scope.size > 0 ? readScopes(work, [row.path]) : undefined,
         work.transaction.commit(),
       ]);
@@ -44,7 +44,7 @@ export class ImplicitWriter {
     // the create still stands, and the version check keeps that holder from saving over it.
     const note = 'its entity was deleted by another application and the key used again';
     await describeStale()
-      .then((locks) => Promise.all(locks.map((lock) => this.strategy.end(lock.id, { reason: 'broken', note }))))
+      .then((locks) => Promise.all(locks.map((lock) => this.strategy.grants.end(lock.id, { reason: 'broken', note }))))
       .catch(() => undefined);
     return state;
   }

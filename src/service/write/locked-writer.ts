@@ -43,7 +43,7 @@ export class LockedWriter {
       await this.byId.requireSaveInScope(author.viewer, lockId, parsed);
     const trace = new SaveTrace(database.dialect.sessions, lockId, follow);
     const save = (): Promise<EntityState[]> =>
-      this.strategy.save(session, lockId, new Save(store, model, parsed, author, trace), keepLock);
+      this.strategy.saves.save(session, lockId, new Save(store, model, parsed, author, trace), keepLock);
     return keepLock ? this.once(lockId, [session.id, changes], save) : save();
   }
 

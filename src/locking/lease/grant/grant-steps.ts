@@ -5,7 +5,7 @@ import { itemAt } from '../../../support/lists.js';
 import { toLock, versionsOf, type Waiting } from '../../grant/claim.js';
 import { lockEntities } from '../../grant/lock-entities.js';
 import { lockResources } from '../../grant/lock-resources.js';
-import type { Granted, LockAttempt, StrategyContext } from '../../strategy.js';
+import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
 import type { LeaseSaver } from '../lease-saver.js';
 import { newLease } from '../stored-form.js';
 
@@ -19,7 +19,7 @@ export interface Standing {
 
 /** A request that is to be granted, with the rows that its transaction has locked. */
 export interface Grantee {
-  request: LockAttempt;
+  request: PendingLock;
   rows: Row[];
 }
 
@@ -32,7 +32,7 @@ export class GrantSteps {
   ) {}
 
   /** For each request, undefined if its session is over. It also brings the sessions' expiry up to date. */
-  async standings(transaction: Transaction, requests: LockAttempt[]): Promise<(Standing | undefined)[]> {
+  async standings(transaction: Transaction, requests: PendingLock[]): Promise<(Standing | undefined)[]> {
     const ids = requests.map(({ sessionId }) => sessionId);
     const { rows } = await transaction.execute(
       this.context.database.dialect.lease.sessions.standing(ids, this.instanceId),
@@ -48,7 +48,7 @@ export class GrantSteps {
   }
 
   /** @throws `busy` if another transaction holds a row or a resource. */
-  async lockRows(transaction: Transaction, { viewer, targets, resources, mode }: LockAttempt): Promise<Row[]> {
+  async lockRows(transaction: Transaction, { viewer, targets, resources, mode }: PendingLock): Promise<Row[]> {
     const { database, store } = this.context;
     const [, rows] = await Promise.all([
       resources.length > 0 && lockResources(database.dialect.control, transaction, resources, mode),

@@ -1,5 +1,5 @@
-import type { Database } from '../../../database/database.js';
 import type { Query } from '../../../database/statement.js';
+import type { StrategyContext } from '../../strategy.js';
 
 /** Fewer leases than this are counted whenever anyone asks. */
 const MANY = 5000;
@@ -24,17 +24,14 @@ export class LeaseCount {
   private last: Count = { at: -Infinity, live: 0, fence: 0, upToFence: 0 };
   private recounting: Promise<unknown> | undefined;
 
-  constructor(
-    private readonly database: Database,
-    private readonly report: (error: unknown) => void,
-  ) {}
+  constructor(private readonly context: StrategyContext) {}
 
   /** Never too low. It reaches the limit only if there are that many, or were a moment ago. */
   async atMost(query: Query, limit: number): Promise<number> {
     const { at, live, fence, upToFence } = this.last;
-    const age = performance.now() - at;
+    const age = this.context.clock.now() - at;
     if (live < MANY || age > MAX_AGE_MS) return this.count(query);
-    const newer = Number((await query(this.database.dialect.lease.locks.countAfter(fence))).rows[0]?.[0]);
+    const newer = Number((await query(this.context.database.dialect.lease.locks.countAfter(fence))).rows[0]?.[0]);
     const stands = upToFence + newer < limit || age < live / LEASES_PER_MS;
     return stands && newer < MANY ? upToFence + newer : this.count(query);
   }
@@ -42,19 +39,19 @@ export class LeaseCount {
   /** Of many leases, the last count. If that is old, the next is taken in the background. */
   async lately(): Promise<number> {
     const { at, live } = this.last;
-    if (live < MANY) return this.count(this.database.query);
-    if (performance.now() - at > RECOUNT_FOR_METRICS_MS) {
-      this.recounting ??= this.count(this.database.query)
-        .catch(this.report)
+    if (live < MANY) return this.count(this.context.database.query);
+    if (this.context.clock.now() - at > RECOUNT_FOR_METRICS_MS) {
+      this.recounting ??= this.count(this.context.database.query)
+        .catch(this.context.report)
         .finally(() => (this.recounting = undefined));
     }
     return live;
   }
 
   private async count(query: Query): Promise<number> {
-    const { rows } = await query(this.database.dialect.lease.locks.count(FENCE_MARGIN));
+    const { rows } = await query(this.context.database.dialect.lease.locks.count(FENCE_MARGIN));
     const [fence = 0, upToFence = 0, newer = 0, overdue = 0] = rows.flat().map(Number);
-    this.last = { at: performance.now(), live: upToFence + newer - overdue, fence, upToFence };
+    this.last = { at: this.context.clock.now(), live: upToFence + newer - overdue, fence, upToFence };
     return this.last.live;
   }
 }

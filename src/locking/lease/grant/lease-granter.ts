@@ -4,15 +4,27 @@ import { failedWith } from '../../../database/database-error.js';
 import type { Transaction } from '../../../database/transaction.js';
 import type { Row } from '../../../entity/row.js';
 import { itemAt } from '../../../support/lists.js';
-import { atCapacity, type LockRecord, toLock, versionsOf } from '../../grant/claim.js';
+import type { Locking } from '../../../entity/author.js';
+import type { Work } from '../../../entity/work.js';
+import type { Viewer } from '../../../model/viewer.js';
+import { alreadyHeld, atCapacity, type Claim, type LockRecord, toLock, versionsOf } from '../../grant/claim.js';
 import { sessionExpired } from '../../session.js';
-import { type Blocked, blockedOutside, type Granted, type LockAttempt, type StrategyContext } from '../../strategy.js';
+import {
+  type Blocked,
+  blockedOutside,
+  type Ending,
+  type Granted,
+  type Grants,
+  type PendingLock,
+  type StrategyContext,
+} from '../../strategy.js';
 import { requireUnentered, takeTurns } from '../advisory-locks.js';
 import type { GrantSteps } from './grant-steps.js';
 import type { InstanceRegistry } from '../events/instance-registry.js';
 import type { LeaseTable, Verdict } from '../lease-table.js';
 import type { Quota } from './quota.js';
-import { rootDigests } from '../stored-form.js';
+import type { LeaseSaver } from '../lease-saver.js';
+import { type Lease, rootDigests } from '../stored-form.js';
 import { UncontestedGranter } from './uncontested-granter.js';
 
 /** A try is repeated only because another instance changed something meanwhile. */
@@ -21,7 +33,7 @@ const MAX_TRIES = 20;
 type Outcome = Granted | Blocked | { kind: 'unregistered' | 'try-again' };
 
 /** Grants a lease in a short transaction that takes the entity's row locks, so it yields to whoever holds those. */
-export class LeaseGranter {
+export class LeaseGranter implements Grants {
   private readonly uncontested: UncontestedGranter;
 
   constructor(
@@ -30,11 +42,12 @@ export class LeaseGranter {
     private readonly steps: GrantSteps,
     private readonly registry: InstanceRegistry,
     private readonly quota: Quota,
+    private readonly saver: LeaseSaver,
   ) {
     this.uncontested = new UncontestedGranter(context, steps);
   }
 
-  async attempt(request: LockAttempt): Promise<Granted | Blocked> {
+  async attempt(request: PendingLock): Promise<Granted | Blocked> {
     const { database, room } = this.context;
     const expectsNobody = this.quota.distant && !room.hasAnyNear(request.paths);
     const granted = expectsNobody && (await this.uncontested.attempt(request));
@@ -49,7 +62,49 @@ export class LeaseGranter {
     throw new EntityLockError('capacity', 'Other instances kept changing what this request read. Try again shortly.');
   }
 
-  private async tryIn(transaction: Transaction, request: LockAttempt): Promise<Outcome> {
+  async implicitly<Value>(
+    claim: Claim,
+    viewer: Viewer,
+    write: (work: Work, locking: Locking) => Promise<Value>,
+  ): Promise<Value | Blocked> {
+    const { database, store } = this.context;
+    return database.transact('write', async (transaction): Promise<Value | Blocked> => {
+      let outlived: Lease[] = [];
+      if (claim.paths.length > 0) {
+        transaction.defer(takeTurns(database.dialect.control, [{ paths: claim.paths, sessionId: '' }]));
+        const unentered = requireUnentered(transaction, database.dialect.control, claim.paths);
+        // A live lease is the better explanation.
+        unentered.catch(() => undefined);
+        const verdict = await this.table.judge(transaction, claim, false);
+        const { decision } = verdict;
+        if (decision.kind === 'same') throw alreadyHeld(toLock(decision.lock, verdict.line));
+        if (decision.kind === 'blocked') {
+          const holders = await this.table.describeHolders(transaction, decision.holders, verdict);
+          return { kind: 'blocked', holders, external: false, holdsOthers: false };
+        }
+        await unentered;
+        outlived = verdict.overdue;
+      }
+      const publishEndings = this.table.endIn(transaction, outlived, { reason: 'expired' });
+      transaction.beforeHookQueries = database.dialect.control.writeAs('', true);
+      const beforeWrites = (): void => transaction.defer(...database.dialect.control.writeAs('', false));
+      const value = await write(
+        store.work(transaction, viewer),
+        this.table.lockingFor(transaction, claim, beforeWrites),
+      );
+      await publishEndings();
+      return value;
+    });
+  }
+
+  end(lockId: string, ending: Ending): Promise<boolean> {
+    return this.saver.inTurn(lockId, async () => {
+      const { found, ended } = await this.table.end([this.context.database.dialect.lease.locks.byId(lockId)], ending);
+      return ended === 1 && found.every((lease) => lease.live);
+    });
+  }
+
+  private async tryIn(transaction: Transaction, request: PendingLock): Promise<Outcome> {
     const { database, limits } = this.context;
     transaction.defer(takeTurns(database.dialect.control, [request]));
     const [[standing], verdict] = await Promise.all([
@@ -71,7 +126,7 @@ export class LeaseGranter {
     return this.grant(transaction, request, verdict).catch(yielding(holdsOthers));
   }
 
-  private async grant(transaction: Transaction, request: LockAttempt, { overdue, line }: Verdict): Promise<Granted> {
+  private async grant(transaction: Transaction, request: PendingLock, { overdue, line }: Verdict): Promise<Granted> {
     const rows = await this.lockRows(transaction, request);
     await this.quota.admit(transaction);
     const publishEndings = this.table.endIn(transaction, overdue, { reason: 'expired' });
@@ -85,7 +140,7 @@ export class LeaseGranter {
   /** Hands the holder its entities as they are now. */
   private async grantAgain(
     transaction: Transaction,
-    request: LockAttempt,
+    request: PendingLock,
     lease: LockRecord,
     { line }: Verdict,
   ): Promise<Outcome> {
@@ -101,7 +156,7 @@ export class LeaseGranter {
     return { kind: 'granted', lock: toLock(lease, line), entities, created: false };
   }
 
-  private async lockRows(transaction: Transaction, request: LockAttempt): Promise<Row[]> {
+  private async lockRows(transaction: Transaction, request: PendingLock): Promise<Row[]> {
     const unentered = requireUnentered(transaction, this.context.database.dialect.control, request.paths);
     return (await Promise.all([unentered, this.steps.lockRows(transaction, request)]))[1];
   }

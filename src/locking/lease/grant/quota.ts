@@ -1,6 +1,6 @@
 import type { Query } from '../../../database/statement.js';
-import type { ControlStatements } from '../../../dialects/dialect.js';
 import type { Transaction } from '../../../database/transaction.js';
+import type { StrategyContext } from '../../strategy.js';
 import { atCapacity } from '../../grant/claim.js';
 
 /** More than all instances together can add in a millisecond, and have under way at one moment. */
@@ -15,22 +15,22 @@ export class Quota {
   private trustedUntil = 0;
 
   constructor(
+    private readonly context: StrategyContext,
     private readonly what: string,
     private readonly limit: number,
     private readonly count: (query: Query) => Promise<number>,
-    private readonly control: ControlStatements,
   ) {}
 
   /** The limit is so far off that an addition needs no count. */
   get distant(): boolean {
-    return performance.now() < this.trustedUntil;
+    return this.context.clock.now() < this.trustedUntil;
   }
 
   /** Call in the transaction that adds the row, after its other advisory locks. @throws `capacity` */
   async admit(transaction: Transaction): Promise<void> {
     if (this.distant) return;
-    const now = performance.now();
-    transaction.defer(this.control.lockNames([`quota:${this.what}`], 'exclusive'));
+    const now = this.context.clock.now();
+    transaction.defer(this.context.database.dialect.control.lockNames([`quota:${this.what}`], 'exclusive'));
     const used = await this.count((statement) => transaction.execute(statement));
     if (used >= this.limit) throw atCapacity(this.what, this.limit);
     this.trustedUntil = now + (this.limit - used - MAX_IN_FLIGHT) / MAX_PER_MS;

@@ -1,4 +1,4 @@
-import type { Granted, LockAttempt, StrategyContext } from '../../strategy.js';
+import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
 import { requireUnentered, takeTurns } from '../advisory-locks.js';
 import { Batcher } from '../batcher.js';
 import { concernsOneStatement } from '../failures.js';
@@ -12,7 +12,7 @@ const MAX_SHARING = 16;
  * share. It refuses nobody: whatever is out of the ordinary, it leaves to the `LeaseGranter`.
  */
 export class UncontestedGranter {
-  private readonly batcher = new Batcher(MAX_SHARING, (requests: LockAttempt[]) => this.grantAll(requests));
+  private readonly batcher = new Batcher(MAX_SHARING, (requests: PendingLock[]) => this.grantAll(requests));
 
   constructor(
     private readonly context: StrategyContext,
@@ -20,7 +20,7 @@ export class UncontestedGranter {
   ) {}
 
   /** Undefined if nothing was granted. Call it only while the limit of locks is far off. */
-  async attempt(request: LockAttempt): Promise<Granted | undefined> {
+  async attempt(request: PendingLock): Promise<Granted | undefined> {
     // A transaction has one context, so a grant that needs its own shares none.
     if (request.paths.length === 1 && request.viewer.context.length === 0) return this.batcher.add(request);
     try {
@@ -32,7 +32,7 @@ export class UncontestedGranter {
   }
 
   /** The requests are on different roots, and of different sessions. */
-  private grantAll(requests: LockAttempt[]): Promise<(Granted | undefined)[]> {
+  private grantAll(requests: PendingLock[]): Promise<(Granted | undefined)[]> {
     const { database, limits } = this.context;
     const { control, lease } = database.dialect;
     const roots = requests.map(({ paths }) => rootDigests(paths));

@@ -1,0 +1,71 @@
+import { rootOf } from '../../api/path-text.js';
+import type { Lock } from '../../api/types.js';
+import { failedWith } from '../../database/database-error.js';
+import type { Database } from '../../database/database.js';
+import type { Transaction } from '../../database/transaction.js';
+import type { LockSql } from '../../dialects/lease-sql.js';
+import { itemAt } from '../../support/lists.js';
+import { touches } from '../grant/claim.js';
+import type { Session } from '../session.js';
+import type { LockFilter, LockQueries, Usage } from '../strategy.js';
+import { Batcher } from './batcher.js';
+import type { LeaseCount } from './grant/lease-count.js';
+import type { LeaseTable } from './lease-table.js';
+import { digest, type Lease, rootDigests, toLeases } from './stored-form.js';
+
+const SESSIONS_PER_READ = 128;
+
+/** Answers from the lease tables, for all instances. */
+export class LeaseQueries implements LockQueries {
+  private readonly sql: LockSql;
+  private readonly ofSessions = new Batcher(SESSIONS_PER_READ, (ids: string[]) => this.table.ofSessions(ids));
+
+  constructor(
+    private readonly database: Database,
+    private readonly table: LeaseTable,
+    private readonly count: LeaseCount,
+  ) {
+    this.sql = database.dialect.lease.locks;
+  }
+
+  async byId(lockId: string): Promise<Lock | undefined> {
+    return (await this.table.find(this.sql.byId(lockId)))[0];
+  }
+
+  async on(paths: string[], transaction?: Transaction): Promise<() => Promise<Lock[]>> {
+    const statement = this.sql.near(rootDigests(paths));
+    const leases = toLeases(await (transaction?.execute(statement) ?? this.database.query(statement)));
+    return () => this.table.describe(leases.filter((lease) => lease.live && touches(lease, paths)));
+  }
+
+  async ofSession(session: Session): Promise<Lock[]> {
+    return (await this.ofSessions.add(session.id)) ?? itemAt(await this.table.ofSessions([session.id]), 0);
+  }
+
+  async list(filter: LockFilter): Promise<{ lock: Lock; cursor: number }[]> {
+    const live: Lease[] = [];
+    for (let after: number | undefined = filter.after; after !== undefined && live.length < filter.limit;) {
+      const page: Lease[] = await this.page({ ...filter, after });
+      live.push(...page.filter((lease) => lease.live));
+      after = page[filter.limit - 1]?.fence;
+    }
+    const locks = await this.table.describe(live.slice(0, filter.limit));
+    return locks.map((lock) => ({ lock, cursor: lock.fence ?? 0 }));
+  }
+
+  async usage(): Promise<Usage> {
+    const pools = { work: this.database.pool.use };
+    return { held: await this.count.lately().catch(() => NaN), pools };
+  }
+
+  private async page({ user, path, after, limit }: LockFilter): Promise<Lease[]> {
+    const root = path === undefined ? undefined : digest(rootOf(path));
+    try {
+      return toLeases(await this.database.query(this.sql.page(after, limit, user, root)));
+    } catch (error) {
+      // Nobody has a name that the database's encoding lacks.
+      if (user !== undefined && failedWith(error, 'invalid')) return [];
+      throw error;
+    }
+  }
+}
