@@ -1,5 +1,6 @@
 export default {
   transform: {},
+  testEnvironment: '<rootDir>/test/support/environment.js',
   testMatch: ['<rootDir>/test/**/*.test.js'],
   testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/packaging/'],
   globalSetup: '<rootDir>/test/support/global-setup.js',

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import mssql from 'mssql';
 import pg from 'pg';
 import { parseConnectionString as parseMssql } from '../../dist/dialects/mssql/connection-string.js';
 import { parseConnectionString as parsePostgres } from '../../dist/dialects/postgres/connection-string.js';
@@ -60,6 +59,8 @@ export async function connect(url = serverUrl) {
       close: () => client.end(),
     };
   }
+  // This driver takes a second to load, in each test file.
+  const { default: mssql } = await import('mssql');
   const config = { ...parseMssql(url), arrayRowMode: true, requestTimeout: 60_000, validateConnection: false };
   const pool = await new mssql.ConnectionPool({ ...config, pool: { min: 1, max: 1 } }).connect();
   pool.on('error', () => {});
