@@ -51,7 +51,8 @@ export function jwtVerifier(
       (error: unknown) => {
         if (keysUnavailable(error))
           throw new EntityLockError('capacity', 'The keys that verify tokens cannot be fetched.');
-        throw new EntityLockError('unauthorized', `The token is refused: ${clauseOf(error)}.`);
+        const why = error instanceof errors.JWTExpired ? 'it has expired' : clauseOf(error);
+        throw new EntityLockError('unauthorized', `The token is refused: ${why}.`);
       },
     );
     const user = claim(payload, userClaim);

@@ -69,6 +69,39 @@ type Checked<Model extends ModelTypes, Path extends string, Also = never> = Path
     ? `a path of the model, which ${Path} is not`
     : Path;
 
+/** The key of a child as its values in the JSON form. A key of several columns is a list, in the key's order. */
+export type ChildKey = KeyValue | readonly KeyValue[];
+type KeyValue = string | number | bigint | boolean;
+
+export type ChildName<Model extends ModelTypes, Path extends string> = IfKnown<
+  Model,
+  Extract<keyof EntityAt<Model, Path>['children'], string>,
+  string
+>;
+
+/** Whether a child is a `one` child. It is `boolean` where that is not known. */
+type IsOne<Model extends ModelTypes, Path extends string, Name extends string> = IfKnown<
+  Model,
+  EntityAt<Model, Path>['children'][Name]['one'],
+  boolean
+>;
+
+/** A `one` child takes no key, and any other needs one. */
+export type ChildKeyAt<Model extends ModelTypes, Path extends string, Name extends string> =
+  IsOne<Model, Path, Name> extends true
+    ? []
+    : IsOne<Model, Path, Name> extends false
+      ? [key: ChildKey]
+      : [key?: ChildKey];
+
+/** The type of a child's path. Any key will do for finding its types, so `0` stands for it. */
+export type ChildPath<Model extends ModelTypes, Path extends string, Name extends string> =
+  IsOne<Model, Path, Name> extends true
+    ? `${Path}/${Name}`
+    : IsOne<Model, Path, Name> extends false
+      ? `${Path}/${Name}/0`
+      : string;
+
 type ResourcePath<Model extends ModelTypes> = `${Model['resources']}/${string}`;
 
 export type EntityPath<Model extends ModelTypes, Path extends string> = IfKnown<Model, Checked<Model, Path>, string>;

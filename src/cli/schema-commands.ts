@@ -1,7 +1,7 @@
 import { SetupError } from '../api/setup-error.js';
 import type { Database } from '../database/database.js';
+import { decodeRows } from '../database/decode-rows.js';
 import { sql } from '../database/statement.js';
-import { texts } from '../dialects/dialect.js';
 import { fault, type Finding } from '../dialects/finding.js';
 import { ModelMistake } from '../model/file/config.js';
 import { append } from '../support/lists.js';
@@ -19,8 +19,9 @@ export { guardCommand } from './guard-command.js';
 /** One query, where describing every table would take several for each. */
 export async function columnNames({ query }: Database): Promise<Map<string, string[]>> {
   const names = new Map<string, string[]>();
-  const rows = texts(await query(sql('SELECT TABLE_SCHEMA, TABLE_NAME, COLUMN_NAME FROM INFORMATION_SCHEMA.COLUMNS')));
-  for (const [schema, table, column] of rows) append(names, `${schema}.${table}`, String(column));
+  const result = await query(sql('SELECT TABLE_SCHEMA, TABLE_NAME, COLUMN_NAME FROM INFORMATION_SCHEMA.COLUMNS'));
+  for (const { schema, table, column } of decodeRows(result, { schema: 'text', table: 'text', column: 'text' }))
+    append(names, `${schema}.${table}`, column);
   return names;
 }
 

@@ -7,7 +7,7 @@ import type { Data } from '../api/types.js';
 import { encodingOf } from '../model/file/model-file.js';
 import { Budget, type Release } from '../service/write/budget.js';
 import { whenCallerLeaves } from './caller-leaves.js';
-import { type JsonLimits, parsedSize } from './json-size.js';
+import { type JsonLimits, requireWithinLimits } from './json-limits.js';
 import { receive } from './receive.js';
 
 const MAX_DEPTH = 128;
@@ -17,14 +17,17 @@ const utf8 = new TextDecoder('utf-8', { fatal: true });
 export const DEFAULT_BODY_BYTES = 16 * 1024 * 1024;
 const SMALL_BODY_BYTES = 256 * 1024;
 
-/** For the parsed bodies of writes. One for the process, as the heap is. */
-const parsedBodies = new Budget(getHeapStatistics().heap_size_limit / 8);
+/**
+ * The bytes of the write bodies that may be held in parsed form at one time. Parsing can make a body about 32 times as
+ * large, and these may fill an eighth of the heap. There is one budget for the process, since there is one heap.
+ */
+const parsedBodies = new Budget(getHeapStatistics().heap_size_limit / 8 / 32);
 
 interface BodyLimits extends JsonLimits {
   bytes: number;
   /** For the bytes of all such bodies, from their arrival to the end of their requests. */
   inFlight: Budget;
-  /** Where parsing has to take turns. */
+  /** If it is given, large bodies wait for room in it before they are parsed. */
   parsed?: Budget;
 }
 
@@ -82,7 +85,7 @@ function busy(): EntityLockError {
   return new EntityLockError('capacity', "The service is busy with other requests' bodies. Try again shortly.");
 }
 
-/** Reads JSON objects without altering their numbers. Each step's cost is known and allowed before it is taken. */
+/** Reads JSON objects without altering their numbers. It checks the size of a body before it keeps or parses it. */
 export class BodyReader {
   private constructor(
     private readonly limits: BodyLimits,
@@ -119,13 +122,13 @@ export class BodyReader {
     else if (body.length === 0) return {};
     else {
       let text: string | undefined = decode(body, type);
-      const size = parsedSize(text, this.limits);
+      requireWithinLimits(text, this.limits);
       const { parsed } = this.limits;
-      shares.parsed = parsed?.tryTake(size);
+      shares.parsed = parsed?.tryTake(body.length);
       if (parsed && !shares.parsed) {
         // The body waits for its turn outside the heap.
         text = undefined;
-        shares.parsed = await parsed.take(size, this.timeoutMs, whenCallerLeaves(response));
+        shares.parsed = await parsed.take(body.length, this.timeoutMs, whenCallerLeaves(response));
         if (!shares.parsed) throw busy();
       }
       body = parse(text ?? decode(body, type));

@@ -1,7 +1,7 @@
 import type { Request, Router } from 'express';
 import { EntityLockError } from '../api/error.js';
 import type { Data, EntityState } from '../api/types.js';
-import type { LockService } from '../service/lock-service.js';
+import type { RunningService } from '../service/running-service.js';
 import { listQueryOf } from './find-routes.js';
 import { addPath } from './methods.js';
 import type { Reply } from './reply.js';
@@ -31,41 +31,27 @@ function versionsOf(request: Request): string[] {
   return versions;
 }
 
-export function addEntityRoutes(router: Router, route: Route, service: LockService): void {
+export function addEntityRoutes(router: Router, route: Route, service: RunningService): void {
   addPath(router, ENTITY, {
-    get: route(async ({ request, rights, token, caller }) => {
-      rights.requireRead(pathOf(request));
-      const view = await service.read(pathOf(request), token, caller);
-      view.locks = rights.locks(view.locks);
-      return entityReply(200, view);
-    }),
+    get: route(async ({ request, who }) => entityReply(200, await service.read(pathOf(request), who.token, who))),
     put: route(
-      async ({ request, rights, body, caller }) => {
-        rights.requireWrite([pathOf(request)]);
-        return entityReply(200, await service.update(pathOf(request), body.data as Data, versionsOf(request), caller));
-      },
+      async ({ request, who, body }) =>
+        entityReply(200, await service.update(pathOf(request), body.data as Data, versionsOf(request), who)),
       { entities: true },
     ),
-    delete: route(async ({ request, rights, caller }) => {
-      rights.requireWrite([pathOf(request)]);
-      await service.delete(pathOf(request), versionsOf(request), caller);
+    delete: route(async ({ request, who }) => {
+      await service.delete(pathOf(request), versionsOf(request), who);
       return { status: 204 };
     }),
   });
 
   addPath(router, TYPE, {
-    get: route(async ({ request, rights, caller }) => {
-      rights.requireRead(pathOf(request));
-      const { items, next } = await service.list(pathOf(request), listQueryOf(request), caller);
-      return {
-        status: 200,
-        body: { items: items.map((item) => ({ ...item, locks: rights.locks(item.locks) })), next },
-      };
+    get: route(async ({ request, who }) => {
+      return { status: 200, body: await service.list(pathOf(request), listQueryOf(request), who) };
     }),
     post: route(
-      async ({ request, rights, body, caller }) => {
-        rights.requireWrite([pathOf(request)]);
-        const created = await service.create(pathOf(request), body.data as Data, caller);
+      async ({ request, who, body }) => {
+        const created = await service.create(pathOf(request), body.data as Data, who);
         const location = request.baseUrl + PREFIX + created.path.replace(/[^\p{ASCII}]+/gu, encodeURIComponent);
         return entityReply(201, created, { Location: location });
       },
@@ -73,14 +59,5 @@ export function addEntityRoutes(router: Router, route: Route, service: LockServi
     ),
   });
 
-  addPath(router, '/v1/entities', {
-    get: route(({ rights, caller }) => {
-      const { entities, resources } = service.describe(caller);
-      const visible = Object.entries(entities).filter(([name]) => rights.sees(name));
-      return {
-        status: 200,
-        body: { entities: Object.fromEntries(visible), resources: resources?.filter((name) => rights.sees(name)) },
-      };
-    }),
-  });
+  addPath(router, '/v1/entities', { get: route(({ who }) => ({ status: 200, body: service.describe(who) })) });
 }

@@ -4,13 +4,12 @@ import { atCapacity } from '../locking/grant/claim.js';
 import type { RunningService } from '../service/running-service.js';
 import type { Authenticate } from '../access/credentials.js';
 import { queryOf } from './request-target.js';
-import { Rights } from '../access/rights.js';
 import type { Call } from './route.js';
 
 const KEEP_ALIVE_MS = 15_000;
 /** A subscriber with more than this unread is dropped. It can connect again and read the present state. */
 const MAX_UNREAD_BYTES = 1024 * 1024;
-/** With more than this unread among all subscribers, so is each that has more than its part of it. */
+/** Once all subscribers together have more than this unread, each one that has more than an equal part is dropped. */
 const MAX_TOTAL_UNREAD_BYTES = 32 * 1024 * 1024;
 
 export interface StreamLimits {
@@ -23,8 +22,8 @@ export class EventStreams {
   /** Each subscriber's unread bytes when it was last written to. */
   private readonly unread = new Map<Response, number>();
   private totalUnread = 0;
-  /** An event's bytes by the types that a subscriber sees, so that a crowd of them costs one copy. */
-  private readonly encoded = new WeakMap<LockEvent, Map<string, Buffer | undefined>>();
+  /** Subscribers who see the same are handed the same object, so a crowd of them costs one copy of its bytes. */
+  private readonly encoded = new WeakMap<LockEvent, Buffer>();
 
   constructor(
     private readonly service: RunningService,
@@ -32,19 +31,11 @@ export class EventStreams {
     private readonly limits: StreamLimits,
   ) {}
 
-  async open({ request, response, rights: initialRights, caller }: Call): Promise<undefined> {
+  async open({ request, response, who }: Call): Promise<undefined> {
     const { service, limits } = this;
-    let rights = initialRights;
     const { path } = queryOf(request, 'path');
-    rights.requireRead(path);
-    const unsubscribe = await service.subscribe(
-      (event) => {
-        const bytes = this.encode(event, rights);
-        if (bytes) this.write(response, bytes);
-      },
-      path?.toString(),
-      caller,
-    );
+    const send = (event: LockEvent): void => this.write(response, this.encode(event));
+    const unsubscribe = await service.subscribe(send, path?.toString(), who);
     if (response.destroyed) return void unsubscribe();
     if (this.unread.size >= limits.maxSubscribers) {
       unsubscribe();
@@ -55,10 +46,9 @@ export class EventStreams {
     let deadline: NodeJS.Timeout | undefined;
     const keepAlive = async (): Promise<void> => {
       deadline ??= setTimeout(() => response.destroy(), limits.requestTimeoutMs);
-      // Credentials that have run out since the stream began end it, and so do those of another tenant.
-      rights = new Rights(await this.authenticate(request));
-      const { claims, trusted } = rights.identity;
-      if (service.viewerOf({ claims, trusted }).scopeKey !== service.viewerOf(caller).scopeKey) return end();
+      // The stream ends if its credentials have run out, or now stand for other types or another tenant.
+      const now = await service.identify(await this.authenticate(request), '');
+      if (now.sightKey !== who.sightKey) return end();
       this.write(response, ': keep-alive\n\n', () => (deadline = void clearTimeout(deadline)));
     };
     const period = Math.min(KEEP_ALIVE_MS, limits.requestTimeoutMs);
@@ -84,15 +74,10 @@ export class EventStreams {
     return undefined;
   }
 
-  private encode(event: LockEvent, rights: Rights): Buffer | undefined {
-    const byTypes = this.encoded.get(event) ?? new Map<string, Buffer | undefined>();
-    this.encoded.set(event, byTypes);
-    const key = JSON.stringify(rights.identity.types);
-    if (!byTypes.has(key)) {
-      const seen = rights.event(event);
-      byTypes.set(key, seen && Buffer.from(`event: ${seen.type}\ndata: ${JSON.stringify(seen)}\n\n`));
-    }
-    return byTypes.get(key);
+  private encode(event: LockEvent): Buffer {
+    const bytes = this.encoded.get(event) ?? Buffer.from(`event: ${event.type}\ndata: ${JSON.stringify(event)}\n\n`);
+    this.encoded.set(event, bytes);
+    return bytes;
   }
 
   private write(response: Response, bytes: Buffer | string, onTaken?: () => void): void {

@@ -2,7 +2,7 @@ import type { Request, Router } from 'express';
 import { EntityLockError, shortened } from '../api/error.js';
 import type { ListQuery } from '../api/types.js';
 import { append } from '../support/lists.js';
-import type { LockService } from '../service/lock-service.js';
+import type { RunningService } from '../service/running-service.js';
 import { addPath } from './methods.js';
 import { parametersOf, queryOf } from './request-target.js';
 import type { Route } from './route.js';
@@ -46,14 +46,13 @@ export function listQueryOf(request: Request): ListQuery {
   return { ...queryOf(request, 'limit', 'after', 'q'), filter: filterOf(parameters), sort };
 }
 
-export function addReferenceRoute(router: Router, route: Route, service: LockService): void {
+export function addReferenceRoute(router: Router, route: Route, service: RunningService): void {
   addPath(router, '/v1/references/:place/:column', {
-    get: route(async ({ request, rights, caller }) => {
+    get: route(async ({ request, who }) => {
       const place = String(request.params.place).replaceAll('.', '/');
-      rights.requireRead(place);
       const values = parametersOf(request).getAll('value');
       const query = { ...queryOf(request, 'limit', 'q'), ...(values.length > 0 && { values }) };
-      return { status: 200, body: await service.lookUp(place, String(request.params.column), query, caller) };
+      return { status: 200, body: await service.lookUp(place, String(request.params.column), query, who) };
     }),
   });
 }

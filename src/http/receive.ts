@@ -25,29 +25,14 @@ function decompressorFor({ headers }: IncomingMessage): Transform | undefined {
   return create?.();
 }
 
-/** The body, if it is not compressed and has all arrived with the headers, as a small one usually has. */
-function takeArrived(request: IncomingMessage): Buffer | undefined {
-  const { 'content-length': length, 'content-encoding': encoding } = request.headers;
-  const whole = request.readable && !request.readableEncoding && request.readableLength === Number(length);
-  if (!whole || encoding !== undefined) return undefined;
-  const bytes = request.read() as Buffer | null;
-  request.resume();
-  return bytes ?? undefined;
-}
-
 /**
  * A request's body, decompressed. After a failure the rest is read and dropped, so that the caller gets the refusal.
- * @param allow Is told the length so far before each piece is kept, and throws to refuse the body.
- * @param timeoutMs For a pause in the body.
+ * @param allow Is called with the length so far before each piece is kept. It throws to refuse the body.
+ * @param timeoutMs The longest pause that the body may make.
  */
 export function receive(request: IncomingMessage, allow: (length: number) => void, timeoutMs: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     if (!request.readable) throw unreadable('the caller has gone, or another middleware has read it');
-    const arrived = takeArrived(request);
-    if (arrived) {
-      allow(arrived.length);
-      return resolve(arrived);
-    }
     const decompressor = decompressorFor(request);
     const source: Readable = decompressor ? request.pipe(decompressor) : request;
     // One buffer that doubles. A list of pieces would let the sender choose its cost, by sending single bytes.

@@ -1,24 +1,18 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { Data } from '../api/types.js';
-import type { Session } from '../locking/session.js';
-import type { Caller } from '../service/lock-service.js';
 import type { RunningService } from '../service/running-service.js';
 import { BodyReader, type Shares } from './body.js';
 import type { Authenticate } from '../access/credentials.js';
 import { TIMEOUTS_PER_TRANSFER } from './receive.js';
 import { type Reply, send, sendProblem } from './reply.js';
-import { Rights } from '../access/rights.js';
+import type { Requester } from '../access/requester.js';
 
 /** An authenticated request. */
 export interface Call {
   request: Request;
   response: Response;
-  rights: Rights;
-  /** Empty if there is none. */
-  token: string;
-  /** The token's session, if it has not ended and the route has looked it up. */
-  session: Session | undefined;
-  caller: Caller;
+  /** The service takes it in place of a library's `caller`, and holds the request to its rights. */
+  who: Requester;
   body: Data;
 }
 
@@ -28,8 +22,8 @@ export type Handler = (call: Call) => Reply | undefined | Promise<Reply | undefi
 export interface RouteOptions {
   /** It takes entity data. Any other route takes only a small body. */
   entities?: boolean;
-  /** The handler has the service look the session up, and calls {@link Rights.requireOwn} itself. */
-  checksSession?: boolean;
+  /** It reports on the session or ends it, so an extension of a moment ago cannot stand in for a fresh one. */
+  exactSession?: boolean;
 }
 
 export type Route = (handler: Handler, options?: RouteOptions) => RequestHandler;
@@ -57,27 +51,18 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
 
   return (handler, options = {}) =>
     async (request, response) => {
-      let rights: Rights | undefined;
       const shares: Shares = {};
       try {
-        rights = new Rights(await authenticate(request));
-        const { user, types, admin, claims, trusted } = rights.identity;
         const token = String(request.headers['lock-session'] ?? '');
-        const session = token && !options.checksSession ? await service.findSession(token) : undefined;
-        if (session) rights.requireOwn(session);
+        const who = await service.identify(await authenticate(request), token, options.exactSession);
         // Whoever may not write takes no share of the memory for writes.
-        if (options.entities) rights.requireWrite();
+        if (options.entities) who.rights.requireWrite();
         const bodies = options.entities ? entityBodies : otherBodies;
         const body = request.method === 'GET' ? {} : await bodies.read(request, response, shares);
-        const caller = { token, user: user ?? undefined, types, admin, claims, trusted };
-        const reply = await handler({ request, response, rights, token, session, body, caller });
+        const reply = await handler({ request, response, who, body });
         if (reply) send(response, reply);
       } catch (error) {
-        const allTypes = (): string[] => {
-          const { entities, resources = [] } = service.describe();
-          return [...Object.keys(entities), ...resources];
-        };
-        sendProblem(response, rights ? rights.refusal(error, allTypes) : error, service.logger);
+        sendProblem(response, error, service.logger);
       } finally {
         shares.inFlight?.();
         shares.parsed?.();

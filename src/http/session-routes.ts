@@ -7,35 +7,27 @@ import type { Route } from './route.js';
 
 export function addSessionRoutes(router: Router, route: Route, service: RunningService): void {
   addPath(router, '/v1/sessions', {
-    post: route(async ({ body, rights: { identity } }) => {
-      const request = { ...body, user: identity.user ?? body.user } as SessionRequest;
+    post: route(async ({ body, who }) => {
+      const request = { ...body, user: who.rights.identity.user ?? body.user } as SessionRequest;
       return { status: 201, body: await service.openSession(request) };
     }),
   });
 
-  const heartbeat = route(
-    async ({ token, rights, caller }) => {
-      const session = await service.heartbeat(token, caller);
-      rights.requireOwn(session);
-      session.locks = rights.locks(session.locks);
-      return { status: 200, body: session };
-    },
-    { checksSession: true },
-  );
+  const options = { exactSession: true };
+  const heartbeat = route(async ({ who }) => ({ status: 200, body: await service.heartbeat(who.token, who) }), options);
   addPath(router, '/v1/session/heartbeat', { post: heartbeat });
 
   addPath(router, '/v1/session', {
     get: heartbeat,
-    delete: route(async ({ token }) => {
-      await service.closeSession(token);
+    delete: route(async ({ who }) => {
+      await service.closeSession(who.token, who);
       return { status: 204 };
-    }),
+    }, options),
   });
 
   addPath(router, '/v1/identity', {
-    get: route(({ rights, caller }) => {
+    get: route(({ who: { rights, viewer } }) => {
       const { user, admin, readOnly, types } = rights.identity;
-      const viewer = service.viewerOf(caller);
       const scopeId = viewer.limited ? sha256(viewer.scopeKey, 'base64url').slice(0, 22) : undefined;
       return { status: 200, body: { user, admin, readOnly, types, scopeId } };
     }),

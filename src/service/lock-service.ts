@@ -44,6 +44,11 @@ export interface EntityByPath<Model extends Typed.ModelTypes, Path extends strin
     token: string,
     change: Typed.ChangeAt<Model, Path, Given>,
   ): Promise<Typed.StateAt<Model, Path>>;
+  /** One of its children, which can be locked and saved by itself. A `one` child takes no key. */
+  child<Name extends Typed.ChildName<Model, Path>>(
+    name: Name,
+    ...key: Typed.ChildKeyAt<Model, Path, Name>
+  ): EntityByPath<Model, Typed.ChildPath<Model, Path, Name>>;
 }
 
 /**

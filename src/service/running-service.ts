@@ -1,52 +1,54 @@
 import { setMaxListeners } from 'node:events';
+import type { Principal } from '../access/identity.js';
+import { Requester } from '../access/requester.js';
+import { Rights } from '../access/rights.js';
+import { Visibility } from '../access/visibility.js';
+import { VisibleEvents } from '../access/visible-events.js';
 import { EntityLockError, hasCode } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
 import type * as Api from '../api/types.js';
 import { forCaller } from '../database/database-error.js';
-import type { IEntity } from '../entity/entity.js';
+import { Inspector } from '../inspection/inspector.js';
 import { Acquirer, stopping } from '../locking/grant/acquirer.js';
 import { touches } from '../locking/grant/claim.js';
-import { Inspector } from '../inspection/inspector.js';
-import { periodically } from '../support/periodically.js';
 import { hashToken, newToken, type Session } from '../locking/session.js';
 import type { Strategy, StrategyContext } from '../locking/strategy.js';
-import { within } from '../support/within.js';
 import { describeModel } from '../model/describe-model.js';
-import { itemAt } from '../support/lists.js';
 import { parseType } from '../model/path.js';
-import type { Viewer } from '../model/viewer.js';
+import { itemAt } from '../support/lists.js';
+import { periodically } from '../support/periodically.js';
+import { within } from '../support/within.js';
 import { audit } from './audit.js';
-import { Callers } from '../access/callers.js';
-import { findReference } from './read/look-up.js';
-import { ImplicitWriter } from './write/implicit-writer.js';
 import type { LiveModel } from './live-model.js';
 import type { Caller, LockService } from './lock-service.js';
-import { LockedWriter } from './write/locked-writer.js';
 import { idOf, LocksById } from './locks-by-id.js';
 import type { Logger } from './logger.js';
 import { Metrics } from './metrics.js';
+import { findReference } from './read/look-up.js';
 import { Reader } from './read/reader.js';
 import { Readiness } from './readiness.js';
 import { parseRequest, schemas } from './requests.js';
-import { ScopedEvents } from '../access/scoped-events.js';
 import { SessionEntity } from './session-entity.js';
 import type { Limits } from './settings.js';
-import { Visibility } from '../access/visibility.js';
+import { ImplicitWriter } from './write/implicit-writer.js';
+import { LockedWriter } from './write/locked-writer.js';
 import { admitWrite } from './write/write-admission.js';
 
 const WATCH_CATALOGUE_MS = 2000;
 const STRATEGY_STOPS_WITHIN_MS = 5000;
 
-/** Checks requests, finds their sessions, and hands them to the reader, the acquirer or a writer. */
+/** A route has identified its caller already. For a library call, the service does that. */
+type AnyCaller = Caller | Requester | undefined;
+
+/** Checks each request and the rights for it, and hands it to the reader, the acquirer or a writer. */
 export class RunningService implements LockService {
   private readonly closer = new AbortController();
   readonly closing = this.closer.signal;
   private readonly acquirer: Acquirer;
   private readonly visibility: Visibility;
-  private readonly scopedEvents: ScopedEvents;
+  private readonly visibleEvents: VisibleEvents;
   private readonly reader: Reader;
   private readonly byId: LocksById;
-  private readonly callers: Callers;
   private readonly lockedWriter: LockedWriter;
   private readonly implicitWriter: ImplicitWriter;
   private readonly inspector: Inspector;
@@ -68,15 +70,16 @@ export class RunningService implements LockService {
     setMaxListeners(0, this.closing);
     this.acquirer = new Acquirer(context, strategy, limits.maxWaiters);
     this.readiness = new Readiness(database, logger);
-    this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), report);
+    // Closing cuts off a look at the catalogue that is under way, which is no failure to report.
+    const reportUnlessClosing = (error: unknown): void => void (this.closing.aborted || report(error));
+    this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), reportUnlessClosing);
     this.visibility = new Visibility(database, store, events);
-    this.scopedEvents = new ScopedEvents(events, this.visibility, report);
+    this.visibleEvents = new VisibleEvents(events, this.visibility, report);
     this.reader = new Reader(database, store, strategy, this.visibility);
     this.byId = new LocksById(strategy, events, this.visibility);
-    this.callers = new Callers(strategy, live);
-    this.lockedWriter = new LockedWriter(context, strategy, this.visibility, this.byId);
-    this.implicitWriter = new ImplicitWriter(store, strategy, this.acquirer, events, this.visibility);
     this.inspector = new Inspector(context, strategy);
+    this.lockedWriter = new LockedWriter(context, strategy, this.visibility, this.inspector);
+    this.implicitWriter = new ImplicitWriter(context, strategy, this.acquirer, this.visibility, this.inspector);
     events.subscribe((event, local) => {
       if (!local) return;
       this.meters.record(event);
@@ -84,8 +87,20 @@ export class RunningService implements LockService {
     });
   }
 
+  /**
+   * Who makes an HTTP request. It extends the token's session.
+   * @param exact An extension of a moment ago may not stand in for that.
+   */
+  identify(principal: Principal, token: string, exact = false): Promise<Requester> {
+    return this.track(async () => {
+      const { user, types, admin, claims, trusted } = principal;
+      const caller = { user: user ?? undefined, types, admin, claims, trusted };
+      return new Requester(this.live.model, caller, new Rights(principal), token, await this.findSession(token, exact));
+    });
+  }
+
   openSession(request: Api.SessionRequest): Promise<Api.NewSession> {
-    return this.serve(async () => {
+    return this.track(async () => {
       const { user, ttlSeconds = this.limits.sessionTtl } = parseRequest(schemas.session, request);
       const token = newToken();
       const { id, expiresAt } = await this.strategy.sessions.open(hashToken(token), user, ttlSeconds);
@@ -93,61 +108,53 @@ export class RunningService implements LockService {
     });
   }
 
-  heartbeat(token: string, caller?: Caller): Promise<Api.SessionState> {
-    return this.serve(async () => {
-      const session = await this.callers.session(token, true);
+  heartbeat(token: string, caller?: AnyCaller): Promise<Api.SessionState> {
+    return this.track(async () => {
+      const who = await this.requester(caller, token, true);
+      const session = who.requireSession();
       const { id, user, ttlSeconds, expiresAt } = session;
-      return {
-        id,
-        user,
-        ttlSeconds,
-        expiresAt: new Date(expiresAt).toISOString(),
-        locks: await this.visibility.locks(
-          this.viewerOf(caller, session),
-          await this.strategy.queries.ofSession(session),
-        ),
-      };
+      const locks = await this.visibility.locks(who, await this.strategy.queries.ofSession(session));
+      return { id, user, ttlSeconds, expiresAt: new Date(expiresAt).toISOString(), locks };
     });
   }
 
-  closeSession(token: string): Promise<void> {
-    return this.serve(async () => this.strategy.sessions.close(await this.callers.session(token, true)));
+  closeSession(token: string, caller?: AnyCaller): Promise<void> {
+    return this.track(async () => {
+      const who = await this.requester(caller, token, true);
+      await this.strategy.sessions.close(who.requireSession());
+    });
   }
 
-  /** For a request that works without a session too. */
-  findSession(token: string | undefined): Promise<Session | undefined> {
-    return this.serve(() => this.callers.optionalSession(token));
+  describe(caller?: AnyCaller): Api.ModelDescription {
+    const { viewer, rights } = caller instanceof Requester ? caller : new Requester(this.live.model, caller);
+    const { entities, resources } = describeModel(this.live.model, viewer);
+    return {
+      entities: Object.fromEntries(Object.entries(entities).filter(([name]) => rights.covers(name))),
+      ...(resources && { resources: resources.filter((name) => rights.covers(name)) }),
+    };
   }
 
-  /** A caller as the model's `scope` and `context` see it. */
-  viewerOf(caller: Caller | undefined, session?: Session): Viewer {
-    return this.callers.viewerOf(caller, session);
-  }
-
-  describe(caller?: Caller): Api.ModelDescription {
-    return describeModel(this.live.model, this.viewerOf(caller));
-  }
-
-  list(type: string, query: Api.ListQuery = {}, caller?: Caller): Promise<Api.Page<Api.ListedEntity>> {
-    return this.onTables(async () => {
+  list(type: string, query: Api.ListQuery = {}, caller?: AnyCaller): Promise<Api.Page<Api.ListedEntity>> {
+    return this.onTables(caller, undefined, (who) => {
+      who.rights.requireRead([type]);
       const checked = parseRequest(schemas.list, query);
-      return this.reader.list((await this.callers.identify(caller)).viewer, parseType(this.live.model, type), checked);
+      return this.reader.list(who, parseType(this.live.model, type), checked);
     });
   }
 
-  lookUp(place: string, column: string, query: Api.LookUpQuery = {}, caller?: Caller): Promise<Api.LookUpResult> {
-    return this.onTables(async () => {
+  lookUp(place: string, column: string, query: Api.LookUpQuery = {}, caller?: AnyCaller): Promise<Api.LookUpResult> {
+    return this.onTables(caller, undefined, ({ rights, viewer }) => {
+      rights.requireRead([place]);
       const checked = parseRequest(schemas.lookUp, query);
-      const { viewer } = await this.callers.identify(caller);
       viewer.scopeOf(parseType(this.live.model, typeOf(place)));
       return this.reader.lookUp(viewer, findReference(this.live.model, place, column), checked);
     });
   }
 
-  read(path: string, token?: string, caller?: Caller): Promise<Api.EntityView> {
-    return this.onTables(async () => {
-      const session = await this.callers.optionalSession(token ?? caller?.token);
-      return this.reader.read(this.viewerOf(caller, session), path, session?.id);
+  read(path: string, token?: string, caller?: AnyCaller): Promise<Api.EntityView> {
+    return this.onTables(caller, token, (who) => {
+      who.rights.requireRead([path]);
+      return this.reader.read(who, path);
     });
   }
 
@@ -155,114 +162,97 @@ export class RunningService implements LockService {
     token: string,
     request: Api.LockRequest,
     signal?: AbortSignal,
-    caller?: Caller,
+    caller?: AnyCaller,
   ): Promise<Api.Grant & { created: boolean }> {
-    return this.onTables(async () => {
-      const session = await this.callers.session(token);
+    return this.onTables(caller, token, async (who) => {
+      who.rights.requireLock();
+      const [session, { viewer }] = [who.requireSession(), who];
       const { paths: asked, mode, waitMs } = parseRequest(schemas.lock, request);
+      who.rights.requireRead(asked);
       const limit = this.limits.maxPaths;
       if (asked.length > limit)
         throw new EntityLockError('too-large', `A lock may have at most ${limit} paths.`, { limit });
-      const viewer = this.viewerOf(caller, session);
       const { paths, targets, resources } = await this.reader.resolveClaim(viewer, asked);
-      const scopes = await this.visibility.require(viewer, targets);
-      const wish = { session, viewer, paths, targets, resources, scopes, mode, waitMs, signal };
-      const granted = this.inspector.withOutside({ paths: targets, resources, mode, viewer }, caller, () =>
-        this.acquirer.acquire(wish),
+      const scopes = await this.visibility.requireInScope(viewer, targets);
+      const { lock, entities, created } = await this.inspector.withOutside(
+        { paths: targets, resources, mode, viewer },
+        who,
+        () => this.acquirer.acquire({ session, viewer, paths, targets, resources, scopes, mode, waitMs, signal }),
       );
-      const { lock, entities, created } = await this.visibility.screen(viewer, granted);
-      // Not a spread, which is slow on Node 20 when more fields follow it.
+      // A spread that more fields follow is slow on Node 20.
       return Object.assign({}, lock, { entities, created });
     });
   }
 
-  save(token: string, lockId: string, request: Api.SaveRequest, caller?: Caller): Promise<Api.SaveResult> {
-    return this.write((request as Partial<Api.SaveRequest> | undefined)?.changes, async () => {
-      const session = await this.callers.session(token);
+  save(token: string, lockId: string, request: Api.SaveRequest, caller?: AnyCaller): Promise<Api.SaveResult> {
+    return this.write(caller, token, (request as Partial<Api.SaveRequest> | undefined)?.changes, async (who) => {
+      const session = who.requireSession();
       const checked = parseRequest(schemas.save, request);
-      const [id, viewer] = [idOf(lockId), this.viewerOf(caller, session)];
-      const author = { user: session.user, types: caller?.types ?? null, viewer };
-      const saved = this.inspector.withOutside({ paths: [], mode: 'exclusive', viewer, lockId: id }, caller, (follow) =>
-        this.lockedWriter.save(session, id, checked, author, follow),
-      );
-      return { entities: await this.visibility.screen(viewer, saved) };
+      who.rights.requireWrite(checked.changes.map(({ path }) => path));
+      return { entities: await this.lockedWriter.save(who, session, idOf(lockId), checked) };
     });
   }
 
-  unlock(token: string, lockId: string, caller?: Caller): Promise<void> {
-    return this.serve(async () => {
-      const session = await this.callers.session(token);
-      await this.byId.unlock(this.viewerOf(caller, session), idOf(lockId), session);
+  unlock(token: string, lockId: string, caller?: AnyCaller): Promise<void> {
+    return this.serve(caller, token, (who) => this.byId.unlock(who, idOf(lockId)));
+  }
+
+  entity(path: string, caller?: Caller): SessionEntity {
+    return new SessionEntity(this, path, caller);
+  }
+
+  /** The path as it stands in locks. */
+  storedSpelling(path: string, token: string, caller?: Caller): Promise<string> {
+    return this.serve(caller, token, async ({ viewer }) => (await this.reader.resolveOne(viewer, path)).text);
+  }
+
+  locks(query: Api.LockQuery = {}, caller?: AnyCaller): Promise<Api.Page<Api.Lock>> {
+    return this.serve(caller, undefined, async (who) => {
+      const { items, next } = await this.reader.locks(who, parseRequest(schemas.lockQuery, query));
+      return { items: await this.inspector.withBlocking(items, who), next };
     });
   }
 
-  entity(path: string, caller?: Caller): IEntity {
-    return new SessionEntity(this, path, caller, (token) =>
-      this.serve(
-        async () =>
-          (await this.reader.resolveOne(this.viewerOf(caller, await this.callers.optionalSession(token)), path)).text,
-      ),
-    );
-  }
-
-  locks(query: Api.LockQuery = {}, caller?: Caller): Promise<Api.Page<Api.Lock>> {
-    return this.serve(async () => {
-      const { path, user, limit, after } = parseRequest(schemas.lockQuery, query);
-      const { items, next } = await this.reader.locks(
-        (await this.callers.identify(caller)).viewer,
-        path,
-        user,
-        limit,
-        after,
-      );
-      return { items: await this.inspector.withBlocking(items, caller), next };
+  getLock(lockId: string, caller?: AnyCaller): Promise<Api.Lock> {
+    return this.serve(caller, undefined, async (who) => {
+      return itemAt(await this.inspector.withBlocking([await this.byId.get(who, idOf(lockId))], who), 0);
     });
   }
 
-  getLock(lockId: string, caller?: Caller): Promise<Api.Lock> {
-    return this.serve(async () => {
-      const lock = await this.byId.get((await this.callers.identify(caller)).viewer, idOf(lockId));
-      return itemAt(await this.inspector.withBlocking([lock], caller), 0);
+  breakLock(lockId: string, request: { reason: string }, caller?: AnyCaller): Promise<void> {
+    return this.serve(caller, undefined, (who) => {
+      who.rights.requireLock();
+      return this.byId.break(who, idOf(lockId), parseRequest(schemas.break, request).reason);
     });
   }
 
-  breakLock(lockId: string, request: { reason: string }, caller?: Caller): Promise<void> {
-    return this.serve(async () => {
-      const { reason } = parseRequest(schemas.break, request);
-      await this.byId.break(await this.callers.identify(caller), idOf(lockId), reason);
+  requestRelease(lockId: string, request: { message?: string } = {}, caller?: AnyCaller): Promise<void> {
+    return this.serve(caller, undefined, (who) => {
+      who.rights.requireLock();
+      return this.byId.requestRelease(who, idOf(lockId), parseRequest(schemas.releaseRequest, request).message);
     });
   }
 
-  requestRelease(lockId: string, request: { message?: string } = {}, caller?: Caller): Promise<void> {
-    return this.serve(async () => {
-      const { message } = parseRequest(schemas.releaseRequest, request);
-      await this.byId.requestRelease(await this.callers.identify(caller), idOf(lockId), message);
-    });
-  }
-
-  create(type: string, data: Api.Data, caller?: Caller): Promise<Api.EntityState> {
-    return this.write([{ path: type, data }], async () => {
+  create(type: string, data: Api.Data, caller?: AnyCaller): Promise<Api.EntityState> {
+    return this.write(caller, undefined, [{ path: type, data }], (who) => {
+      who.rights.requireWrite([type]);
       const root = parseType(this.live.model, type);
-      const [checked, author] = [parseRequest(schemas.write, { data }).data, await this.callers.identify(caller)];
-      return this.inspector.withOutside({ paths: [], mode: 'exclusive', viewer: author.viewer }, caller, (follow) =>
-        this.implicitWriter.create(root, checked, author, follow),
-      );
+      return this.implicitWriter.create(who, root, parseRequest(schemas.write, { data }).data);
     });
   }
 
-  async update(path: string, data: Api.Data, version: string | string[], caller?: Caller): Promise<Api.EntityState> {
+  async update(path: string, data: Api.Data, version: string | string[], caller?: AnyCaller): Promise<Api.EntityState> {
     return (await this.change(path, parseRequest(schemas.write, { data }).data, version, caller)) as Api.EntityState;
   }
 
-  async delete(path: string, version: string | string[], caller?: Caller): Promise<void> {
+  async delete(path: string, version: string | string[], caller?: AnyCaller): Promise<void> {
     await this.change(path, undefined, version, caller);
   }
 
-  subscribe(listener: (event: Api.LockEvent) => void, path?: string, caller?: Caller): Promise<() => void> {
-    return this.serve(async () => {
-      const { viewer } = await this.callers.identify(caller);
-      const filter = path === undefined ? undefined : [await this.reader.resolveFilter(viewer, path)];
-      return this.scopedEvents.subscribe(viewer, (event) => {
+  subscribe(listener: (event: Api.LockEvent) => void, path?: string, caller?: AnyCaller): Promise<() => void> {
+    return this.serve(caller, undefined, async (who) => {
+      const filter = path === undefined ? undefined : [await this.reader.resolveFilter(who, path)];
+      return this.visibleEvents.subscribe(who, (event) => {
         if (!filter || touches(event, filter)) listener(event);
       });
     });
@@ -278,12 +268,13 @@ export class RunningService implements LockService {
   }
 
   metrics(): Promise<string> {
-    return this.serve(async () => this.meters.render(await this.strategy.queries.usage(), this.context.room.size));
+    return this.track(async () => this.meters.render(await this.strategy.queries.usage(), this.context.room.size));
   }
 
   close(): Promise<void> {
     return (this.closed ??= (async () => {
       this.closer.abort();
+      const watching = this.stopWatching();
       await this.acquirer.close();
       const idle = new Promise<void>((resolve) => (this.running > 0 ? (this.onIdle = resolve) : resolve()));
       await within(this.limits.databaseTimeoutMs, idle, undefined);
@@ -291,11 +282,27 @@ export class RunningService implements LockService {
       await within(STRATEGY_STOPS_WITHIN_MS, stopped, undefined);
       // This cuts off whatever still runs.
       await this.context.database.close();
-      await stopped;
+      await Promise.all([stopped, watching]);
     })());
   }
 
-  private async serve<Value>(request: () => Promise<Value>): Promise<Value> {
+  private async findSession(token: string | undefined, exact: boolean): Promise<Session | undefined> {
+    try {
+      return token ? await this.strategy.sessions.use(token, exact) : undefined;
+    } catch (error) {
+      if (hasCode(error, 'session-expired')) return undefined;
+      throw error;
+    }
+  }
+
+  private async requester(caller: AnyCaller, given: string | undefined, exact = false): Promise<Requester> {
+    if (caller instanceof Requester) return caller;
+    const token = given ?? caller?.token;
+    return new Requester(this.live.model, caller, Rights.OF_LIBRARY, token, await this.findSession(token, exact));
+  }
+
+  /** Counts a request as running, so that {@link close} waits for it, and words a database's failure for the caller. */
+  private async track<Value>(request: () => Promise<Value>): Promise<Value> {
     if (this.closing.aborted) throw stopping();
     this.running++;
     try {
@@ -311,33 +318,55 @@ export class RunningService implements LockService {
     }
   }
 
-  private onTables<Value>(request: () => Promise<Value>): Promise<Value> {
-    return this.serve(() => this.live.use(request));
+  /** Runs a request for its caller. Every refusal passes through here, and loses what the caller may not see. */
+  private serve<Value>(
+    caller: AnyCaller,
+    token: string | undefined,
+    request: (who: Requester) => Promise<Value>,
+  ): Promise<Value> {
+    return this.track(async () => {
+      const who = await this.requester(caller, token);
+      try {
+        return await request(who);
+      } catch (error) {
+        throw error instanceof EntityLockError ? await this.visibility.refusal(who, error) : error;
+      }
+    });
+  }
+
+  private onTables<Value>(
+    caller: AnyCaller,
+    token: string | undefined,
+    request: (who: Requester) => Promise<Value>,
+  ): Promise<Value> {
+    return this.serve(caller, token, (who) => this.live.use(() => request(who)));
   }
 
   /** @param changes As they were sent, unchecked. */
-  private async write<Value>(changes: unknown, request: () => Promise<Value>): Promise<Value> {
-    const start = performance.now();
-    const setting = { model: this.live.model, limits: this.limits, closing: this.closing };
-    const value = await this.serve(() => admitWrite(setting, changes, () => this.live.use(request)));
-    this.meters.saveTime.observe((performance.now() - start) / 1000);
-    return value;
+  private write<Value>(
+    caller: AnyCaller,
+    token: string | undefined,
+    changes: unknown,
+    request: (who: Requester) => Promise<Value>,
+  ): Promise<Value> {
+    return this.serve(caller, token, async (who) => {
+      const start = performance.now();
+      const setting = { model: this.live.model, limits: this.limits, closing: this.closing };
+      const value = await admitWrite(setting, changes, () => this.live.use(() => request(who)));
+      this.meters.saveTime.observe((performance.now() - start) / 1000);
+      return value;
+    });
   }
 
   private change(
     path: string,
     data: Api.Data | undefined,
     version: string | string[],
-    caller?: Caller,
+    caller: AnyCaller,
   ): Promise<Api.EntityState | undefined> {
-    return this.write([{ path, data }], async () => {
-      const author = await this.callers.identify(caller);
-      const { viewer } = author;
-      const target = await this.reader.resolveOne(viewer, path);
-      const changed = this.inspector.withOutside({ paths: [target], mode: 'exclusive', viewer }, caller, (follow) =>
-        this.implicitWriter.change(target, data, [version].flat(), author, follow),
-      );
-      return this.visibility.screen(viewer, changed);
+    return this.write(caller, undefined, [{ path, data }], async (who) => {
+      who.rights.requireWrite([path]);
+      return this.implicitWriter.change(who, await this.reader.resolveOne(who.viewer, path), data, [version].flat());
     });
   }
 }

@@ -1,22 +1,29 @@
 import { EntityLockError } from '../api/error.js';
+import type { ChildKey } from '../api/model-types.js';
 import { covers } from '../api/path-text.js';
 import type { Data, EntityState, Lock, LockMode } from '../api/types.js';
 import type { IEntity } from '../entity/entity.js';
 import { lockLost } from '../locking/grant/claim.js';
-import type { Caller, LockService } from './lock-service.js';
+import type { Caller } from './lock-service.js';
+import type { RunningService } from './running-service.js';
 
 /** An entity whose holder is a session. It keeps no state, so any instance and any request can make one. */
 export class SessionEntity implements IEntity {
   constructor(
-    private readonly service: LockService,
+    private readonly service: RunningService,
     private readonly path: string,
     private readonly caller: Caller | undefined,
-    private readonly storedSpelling: (token: string) => Promise<string>,
   ) {}
 
+  child(name: string, key?: ChildKey): SessionEntity {
+    const segments = [this.path, encodeURIComponent(name)];
+    if (key !== undefined) segments.push([key].flat().map(String).map(encodeURIComponent).join(','));
+    return new SessionEntity(this.service, segments.join('/'), this.caller);
+  }
+
   async lock(token: string, mode?: LockMode): Promise<EntityState> {
-    // A resource would be locked and yield nothing, so its path is refused first.
-    const paths = [await this.storedSpelling(token)];
+    // A resource has no stored spelling. So it is refused here, before it could be locked and yield no entity.
+    const paths = [await this.service.storedSpelling(this.path, token, this.caller)];
     return only((await this.service.lock(token, { paths, mode }, undefined, this.caller)).entities);
   }
 
@@ -24,10 +31,8 @@ export class SessionEntity implements IEntity {
   async save(token: string, data: Data): Promise<EntityState> {
     const lock = await this.find(token, covers);
     if (!lock) throw lockLost('unknown');
-    return only(
-      (await this.service.save(token, lock.id, { changes: [{ path: this.path, data }], keepLock: true }, this.caller))
-        .entities,
-    );
+    const request = { changes: [{ path: this.path, data }], keepLock: true };
+    return only((await this.service.save(token, lock.id, request, this.caller)).entities);
   }
 
   async unlock(token: string): Promise<void> {
@@ -36,10 +41,9 @@ export class SessionEntity implements IEntity {
   }
 
   private async find(token: string, fits: (held: string, own: string) => boolean): Promise<Lock | undefined> {
-    const own = await this.storedSpelling(token);
-    return (await this.service.heartbeat(token, this.caller)).locks.find((lock) =>
-      lock.paths.some((held) => fits(held, own)),
-    );
+    const own = await this.service.storedSpelling(this.path, token, this.caller);
+    const { locks } = await this.service.heartbeat(token, this.caller);
+    return locks.find((lock) => lock.paths.some((held) => fits(held, own)));
   }
 }
 

@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { ExactNumber, parseJson, stringifyJson } from '../../dist/api/exact-json.js';
-import { parsedSize } from '../../dist/http/json-size.js';
+import { requireWithinLimits } from '../../dist/http/json-limits.js';
 import { attempt, damaged, jsonText, runs } from '../support/fuzz.js';
 
 const isContainer = (value) => typeof value === 'object' && value !== null && !(value instanceof ExactNumber);
@@ -35,14 +35,15 @@ test('the count before parsing misses no value, and adds none but for an empty a
     const containers = [whole, ...within(whole)].filter(isContainer);
     const values = within(whole).length + containers.filter((each) => Object.keys(each).length === 0).length;
     const passes = (less, fewer) =>
-      !attempt(() => parsedSize(text, { values: values - less, containers: containers.length - fewer })).error;
+      !attempt(() => requireWithinLimits(text, { values: values - less, containers: containers.length - fewer })).error;
     deepStrictEqual([passes(0, 0), passes(1, 0), passes(0, 1)], [true, false, false]);
   });
   fc.assert(property, runs);
 });
 
 test('only the numbers that a double would alter count as exact ones', () => {
-  const size = (exactNumbers) => parsedSize('[1.0, 1.5, -2, "1.0", 1e2]', { values: 9, containers: 9, exactNumbers });
-  expect(size(2)).toBeGreaterThan(0);
+  const size = (exactNumbers) =>
+    requireWithinLimits('[1.0, 1.5, -2, "1.0", 1e2]', { values: 9, containers: 9, exactNumbers });
+  expect(() => size(2)).not.toThrow();
   expect(() => size(1)).toThrow('at most 1 numbers that a double cannot spell');
 });

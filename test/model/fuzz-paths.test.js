@@ -53,7 +53,7 @@ test('a damaged path is refused, or has one spelling and the type that rights ar
     if (error) return ok(['bad-request', 'not-found'].includes(error.code), error.stack);
     const again = parsePath(model, path.text);
     deepStrictEqual([again.text, again.steps.map(({ key }) => key)], [path.text, path.steps.map(({ key }) => key)]);
-    deepStrictEqual(onlyBoxes.sees(given), typeOf(path.text) === 'boxes');
+    deepStrictEqual(onlyBoxes.covers(given), typeOf(path.text) === 'boxes');
   });
   fc.assert(property, runs);
 });

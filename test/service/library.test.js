@@ -30,6 +30,30 @@ test('an IEntity locks, saves and unlocks in-process, beside HTTP callers', asyn
   await expect(invoice.save(token, {})).rejects.toMatchObject({ code: 'lock-lost' });
 });
 
+test('`child` reaches a part with a key of any shape, and a `one` part without a key', async () => {
+  await database.query(`
+    CREATE TABLE crates (id int NOT NULL PRIMARY KEY);
+    CREATE TABLE lids (crate_id int NOT NULL PRIMARY KEY REFERENCES crates (id));
+    CREATE TABLE seals (lid_id int NOT NULL REFERENCES lids (crate_id), code varchar(9) NOT NULL, n int NULL, PRIMARY KEY (lid_id, code));
+    INSERT INTO crates VALUES (1); INSERT INTO lids VALUES (1); INSERT INTO seals VALUES (1, 'a/b,c', 0);`);
+  const lid = { table: 'lids', one: true, children: { seals: { table: 'seals' } } };
+  await withService(
+    database,
+    { model: { entities: { crates: { table: 'crates', children: { lid } } } } },
+    async (own) => {
+      const { token } = await own.service.openSession({ user: 'a' });
+      const crate = own.service.entity('crates/1');
+      const seal = crate.child('lid').child('seals', [1, 'a/b,c']);
+      expect((await seal.lock(token)).path).toBe('crates/1/lid/seals/1,a%2Fb%2Cc');
+      expect((await seal.save(token, { n: 1 })).data.n).toBe(1);
+      await seal.unlock(token);
+      expect(await own.locks()).toEqual([]);
+      await expect(crate.child('lids').lock(token)).rejects.toThrow('Did you mean "lid"?');
+      await expect(crate.child('lid').child('seals').lock(token)).rejects.toThrow('Add a key');
+    },
+  );
+});
+
 test('mistakes in the options are named', async () => {
   const start = (options) => withService(database, options, () => {});
   await expect(start({ poolSize: 0 })).rejects.toThrow('poolSize');

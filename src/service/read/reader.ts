@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Requester } from '../../access/requester.js';
+import type { Visibility } from '../../access/visibility.js';
 import { EntityLockError } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
 import { covers, typeOf } from '../../api/path-text.js';
@@ -19,12 +21,18 @@ import { type CheckedListQuery, findRows } from './find-rows.js';
 import { badQuery } from './list-request.js';
 import { type CheckedLookUp, lookUp, type Reference } from './look-up.js';
 import { badCursor } from './paging.js';
-import type { Visibility } from '../../access/visibility.js';
 
 const READ_ATTEMPTS = 10;
 const LONGEST_PAUSE_MS = 50;
-/** Most of a batch may be other tenants'. */
+/** For a requester who sees only some locks, since most of a batch may be hidden from it. */
 const LOCKS_PER_SCOPED_BATCH = 1001;
+
+export interface CheckedLockQuery {
+  path?: string;
+  user?: string;
+  limit: number;
+  after?: string;
+}
 
 type Displayed = [
   describeLocks: () => Promise<Lock[]>,
@@ -80,7 +88,8 @@ export class Reader {
   }
 
   /** A path or a type name, as it stands in locks and events. */
-  async resolveFilter(viewer: Viewer, text: string): Promise<string> {
+  async resolveFilter({ rights, viewer }: Requester, text: string): Promise<string> {
+    rights.requireRead([text]);
     const { model } = this.store;
     const resource = resourceType(model, text);
     if (resource === undefined) viewer.scopeOf(parseType(model, typeOf(text)));
@@ -88,15 +97,16 @@ export class Reader {
     return resource ?? parseType(model, text).name;
   }
 
-  async read(viewer: Viewer, text: string, sessionId: string | undefined): Promise<EntityView> {
+  async read(who: Requester, text: string): Promise<EntityView> {
+    const { viewer, session } = who;
     const path = await this.resolveOne(viewer, text);
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
       const [describeLocks, state, check] = await this.display(viewer, path);
       if (state?.version !== check?.version) continue;
       if (!state) throw notFound(path);
-      const locks = await this.visibility.locks(viewer, await describeLocks());
+      const locks = await this.visibility.locks(who, await describeLocks());
       const changes = (lock: Lock): boolean =>
-        lock.sessionId === sessionId &&
+        lock.sessionId === session?.id &&
         lock.mode === 'exclusive' &&
         lock.paths.some((held) => covers(held, state.path));
       return {
@@ -110,10 +120,10 @@ export class Reader {
     throw heldOutside();
   }
 
-  async list(viewer: Viewer, type: EntityType, query: CheckedListQuery): Promise<Page<ListedEntity>> {
-    const { rows, next } = await this.find(viewer, [type], (work) => findRows(work, type, query));
+  async list(who: Requester, type: EntityType, query: CheckedListQuery): Promise<Page<ListedEntity>> {
+    const { rows, next } = await this.find(who.viewer, [type], (work) => findRows(work, type, query));
     const page = rows.map((row) => ({ row, path: row.path.text }));
-    const locks = await this.visibility.locks(viewer, await this.locksOn(page.map(({ path }) => path)));
+    const locks = await this.visibility.locks(who, await this.locksOn(page.map(({ path }) => path)));
     const items = page.map(({ row, path }) => {
       const data = row.toData();
       for (const child of type.children) delete data[child.name];
@@ -145,16 +155,10 @@ export class Reader {
     return paths.length === 0 ? [] : (await this.strategy.queries.on(paths))();
   }
 
-  async locks(
-    viewer: Viewer,
-    filter: string | undefined,
-    user: string | undefined,
-    limit: number,
-    after = '0',
-  ): Promise<Page<Lock>> {
+  async locks(who: Requester, { path: filter, user, limit, after = '0' }: CheckedLockQuery): Promise<Page<Lock>> {
     if (!/^\d{1,15}$/.test(after)) throw badCursor();
-    const path = filter === undefined ? undefined : await this.resolveFilter(viewer, filter);
-    const size = viewer.limited ? LOCKS_PER_SCOPED_BATCH : limit + 1;
+    const path = filter === undefined ? undefined : await this.resolveFilter(who, filter);
+    const size = who.limited ? LOCKS_PER_SCOPED_BATCH : limit + 1;
     const found: { lock: Lock; cursor: number }[] = [];
     for (let cursor = Number(after); found.length <= limit;) {
       const batch = await this.strategy.queries.list({
@@ -164,7 +168,7 @@ export class Reader {
         limit: size,
       });
       const visible = await this.visibility.locks(
-        viewer,
+        who,
         batch.map(({ lock }) => lock),
       );
       const wanted = new Map(
@@ -211,7 +215,7 @@ export class Reader {
     return Promise.all([locks, first, second, intact, transaction.commit()]);
   }
 
-  /** Goes behind the reads of a snapshot. */
+  /** A table that a migration rewrites looks empty to an older snapshot. Queue this after the reads, to notice that. */
   private async requireIntact(transaction: Transaction, types: EntityType[]): Promise<void> {
     const statements = this.database.dialect.rows.rewritten(types.map(({ table }) => table));
     const results = await Promise.all(statements.map((statement) => transaction.execute(statement)));

@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Requester } from '../../access/requester.js';
+import type { Visibility } from '../../access/visibility.js';
 import type { Data, EntityState } from '../../api/types.js';
-import type { Author } from '../../entity/author.js';
+import type { Inspector } from '../../inspection/inspector.js';
 import { SaveTrace } from '../../inspection/save-trace.js';
-import type { Follow } from '../../inspection/write-watch.js';
+import { touches } from '../../locking/grant/claim.js';
 import { Save } from '../../locking/save/save.js';
 import type { Session } from '../../locking/session.js';
 import type { Strategy, StrategyContext } from '../../locking/strategy.js';
-import { parsePath } from '../../model/path.js';
-import type { LocksById } from '../locks-by-id.js';
-import type { Visibility } from '../../access/visibility.js';
+import { notFound, parsePath, type Path } from '../../model/path.js';
 
 export interface CheckedSave {
   changes: { path: string; data?: Data; version?: string }[];
@@ -24,27 +24,42 @@ export class LockedWriter {
     private readonly context: StrategyContext,
     private readonly strategy: Strategy,
     private readonly visibility: Visibility,
-    private readonly byId: LocksById,
+    private readonly inspector: Inspector,
   ) {}
 
   async save(
+    who: Requester,
     session: Session,
     lockId: string,
     { changes, keepLock }: CheckedSave,
-    author: Author,
-    follow: Follow,
   ): Promise<EntityState[]> {
     const { store, database } = this.context;
-    const { model } = store;
+    const [{ model }, { viewer }] = [store, who];
     const parsed = changes.map(({ path, data, version }, index) => {
       return { path: parsePath(model, path), data, version, pointer: `/changes/${index}${data ? '/data' : ''}` };
     });
-    if (!this.visibility.surelySees(author.viewer, lockId))
-      await this.byId.requireSaveInScope(author.viewer, lockId, parsed);
-    const trace = new SaveTrace(database.dialect.sessions, lockId, follow);
+    if (!this.visibility.surelyInScope(viewer, lockId)) await this.requireInScope(who, lockId, parsed);
     const save = (): Promise<EntityState[]> =>
-      this.strategy.saves.save(session, lockId, new Save(store, model, parsed, author, trace), keepLock);
-    return keepLock ? this.once(lockId, [session.id, changes], save) : save();
+      this.inspector.withOutside({ paths: [], mode: 'exclusive', viewer, lockId }, who, (follow) =>
+        this.strategy.saves.save(
+          session,
+          lockId,
+          new Save(store, model, parsed, who, new SaveTrace(database.dialect.sessions, lockId, follow)),
+          keepLock,
+        ),
+      );
+    return keepLock ? this.once(lockId, [session.id, who.admin, who.sightKey, changes], save) : save();
+  }
+
+  /** Refuses changes to the other tenants' paths of a lock. If the lock has ended, the strategy will say why. */
+  private async requireInScope(who: Requester, lockId: string, changes: { path: Path }[]): Promise<void> {
+    for (const { path } of changes) who.viewer.scopeOf(path.steps[0].type);
+    const lock = await this.strategy.queries.byId(lockId);
+    if (!lock) return;
+    const { paths } = await this.visibility.lock(who, lock);
+    const hidden = lock.paths.filter((path) => !paths.includes(path));
+    const refused = changes.find(({ path }) => touches({ paths: hidden }, [path.text]));
+    if (refused) throw notFound(refused.path);
   }
 
   /** A save that keeps its lock cannot refuse its own double click, so the second shares the first's result. */

@@ -1,22 +1,22 @@
 import type { LockEvent } from '../api/types.js';
 import type { RootScopes } from '../entity/root-scopes.js';
 import type { EventHub } from '../locking/event-hub.js';
-import type { Viewer } from '../model/viewer.js';
+import type { Requester } from './requester.js';
 import type { Visibility } from './visibility.js';
 
-/** While the database is slow to say whose they are, later events are dropped. */
+/** Events queue up while the database is slow to say whose they are. Beyond this many, further ones are dropped. */
 const MAX_QUEUED = 10_000;
 
 type Listener = (event: LockEvent) => void;
 
-/** The subscribers that see the same rows. */
+/** The subscribers who are shown the same events. */
 interface Audience {
-  viewer: Viewer;
+  who: Requester;
   listeners: Set<Listener>;
 }
 
-/** Hands each subscriber the events in its scope, in order. At most one question to the database is open at a time. */
-export class ScopedEvents {
+/** Hands each subscriber the events that it may see, in order. At most one question to the database is open at a time. */
+export class VisibleEvents {
   private readonly audiences = new Map<string, Audience>();
   private queued = 0;
   private delivered = Promise.resolve();
@@ -33,10 +33,10 @@ export class ScopedEvents {
     });
   }
 
-  subscribe(viewer: Viewer, listener: Listener): () => void {
-    if (!viewer.limited) return this.events.subscribe((event) => listener(event));
-    const key = viewer.scopeKey;
-    const audience = this.audiences.get(key) ?? { viewer, listeners: new Set() };
+  subscribe(who: Requester, listener: Listener): () => void {
+    if (!who.limited) return this.events.subscribe((event) => listener(event));
+    const key = who.sightKey;
+    const audience = this.audiences.get(key) ?? { who, listeners: new Set() };
     this.audiences.set(key, audience);
     audience.listeners.add(listener);
     return () => {
@@ -45,8 +45,8 @@ export class ScopedEvents {
   }
 
   private async deliver(event: LockEvent, scopes: RootScopes): Promise<void> {
-    for (const { viewer, listeners } of [...this.audiences.values()]) {
-      const seen = await this.visibility.event(viewer, event, scopes).catch(this.report);
+    for (const { who, listeners } of [...this.audiences.values()]) {
+      const seen = await this.visibility.event(who, event, scopes).catch(this.report);
       if (!seen) continue;
       for (const listener of listeners) {
         try {
