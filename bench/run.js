@@ -5,9 +5,10 @@ import { parseArgs } from 'node:util';
 import { bodies } from './parts/bodies.js';
 import { control } from './parts/control.js';
 import { crowd } from './parts/crowd.js';
-import { cycle } from './parts/cycle.js';
+import { cycle, distant } from './parts/cycle.js';
 import { display } from './parts/display.js';
 import { editors } from './parts/editors.js';
+import { fastPaths } from './parts/fast-paths.js';
 import { handover } from './parts/handover.js';
 import { heartbeats } from './parts/heartbeats.js';
 import { leases } from './parts/leases.js';
@@ -31,6 +32,8 @@ const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const sqlServer = values['sql-server'];
 const onPostgres = {
   cycle,
+  distant,
+  'fast-paths': fastPaths,
   display,
   heartbeats,
   pages,

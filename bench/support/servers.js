@@ -30,11 +30,12 @@ async function openConnection(port) {
 export function serverGroup(databaseUrl, folder) {
   const running = [];
   const clients = [];
+  let currentUrl = databaseUrl;
 
   async function start(command, args, port, probe = askOverHttp) {
     const logFile = join(folder, `${port}.log`);
     const log = openSync(logFile, 'w');
-    const env = { ...process.env, ENTITY_LOCK_DATABASE_URL: databaseUrl };
+    const env = { ...process.env, ENTITY_LOCK_DATABASE_URL: currentUrl };
     const child = spawn(command, args, { env, stdio: ['ignore', log, log] });
     closeSync(log);
     running.push({ child, exited: once(child, 'close') });
@@ -65,12 +66,27 @@ export function serverGroup(databaseUrl, folder) {
     };
   }
 
+  async function serve(nodeFlags, strategy, flags) {
+    const port = await freePort();
+    const args = ['serve', '--port', port, '--strategy', strategy, '--config', here('../model.yaml'), ...flags];
+    return start(process.execPath, [...nodeFlags, here('../../dist/cli/main.js'), ...args.map(String)], port);
+  }
+
   return {
+    /** The servers that are started after this, until `stop`, reach the database through a proxy with this delay. */
+    async moveDatabaseAway(roundTripMs) {
+      const [url, port] = [new URL(databaseUrl), await freePort()];
+      const args = [port, url.port, roundTripMs].map(String);
+      await start(process.execPath, [here('distant-proxy.js'), ...args], port, openConnection);
+      url.port = port;
+      currentUrl = url.href;
+    },
     /** The service with its defaults, audit lines included. */
-    async service(strategy, ...flags) {
-      const port = await freePort();
-      const args = ['serve', '--port', port, '--strategy', strategy, '--config', here('../model.yaml'), ...flags];
-      return start(process.execPath, [here('../../dist/cli/main.js'), ...args.map(String)], port);
+    service: (strategy, ...flags) => serve([], strategy, flags),
+    /** The service with one of the fast paths of `fast-paths.js` switched off. */
+    serviceWithout(fastPath, strategy, ...flags) {
+      const module = new URL(`without.js?${encodeURIComponent(fastPath)}`, import.meta.url);
+      return serve(['--import', module.href], strategy, flags);
     },
     async baseline(name, ...args) {
       const port = await freePort();
@@ -109,6 +125,7 @@ export function serverGroup(databaseUrl, folder) {
       );
     },
     async stop() {
+      currentUrl = databaseUrl;
       for (const client of clients.splice(0)) client.close();
       for (const { child, exited } of running.splice(0).reverse()) {
         child.kill();

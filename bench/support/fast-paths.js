@@ -1,0 +1,18 @@
+/** For each fast path: the strategies that use it, and the change to a compiled file that switches it off. */
+export const fastPaths = {
+  'write-ahead saves': {
+    strategies: ['transaction', 'lease'],
+    file: 'dialects/postgres/postgres-dialect.js',
+    replace: ['writesAhead = true', 'writesAhead = false'],
+  },
+  'shared grants': {
+    strategies: ['lease'],
+    file: 'locking/lease/grant/uncontested-granter.js',
+    replace: ['request.paths.length === 1 &&', 'false &&'],
+  },
+  'the short way for uncontested grants': {
+    strategies: ['lease'],
+    file: 'locking/lease/grant/lease-granter.js',
+    replace: ['granted = expectsNobody &&', 'granted = false &&'],
+  },
+};
