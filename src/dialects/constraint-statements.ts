@@ -13,7 +13,7 @@ export interface Referrers {
   table: Table;
   pairs: Cascade['pairs'];
   /** Values of the referenced columns. */
-  tuples: string[][];
+  tuples: Cell[][];
   /** What to select. */
   columns: CatalogueColumn[];
   limit: number;

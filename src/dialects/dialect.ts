@@ -77,14 +77,14 @@ export interface RowStatements extends ConstraintStatements {
   readsWait?(): boolean;
   find(rows: Find): Statement;
   /** For each of a root type's keys that has a row: the key's index, 1 if the row is in the scope or else 0, then its `scope` columns. */
-  scopes(type: EntityType, scope: string[], keys: string[][]): Statement;
+  scopes(type: EntityType, scope: string[], keys: Cell[][]): Statement;
   /** They return a row if a migration has rewritten a table since a `read` transaction's snapshot, to which it looks empty. */
   rewritten(tables: Table[]): Statement[];
   /**
    * For each row of the table that equals a tuple in these columns and is not softly deleted: the tuple's index, then
    * the row's key. A key that no index keeps unique is looked for in the type's place alone.
    */
-  lookup(type: EntityType, columns: Column[], tuples: string[][]): Statement;
+  lookup(type: EntityType, columns: Column[], tuples: Cell[][]): Statement;
   /**
    * For each tuple, in order: a rank that is the same exactly for tuples that the database finds equal, then a
    * hash for each column that equal values share across transactions.

@@ -1,6 +1,7 @@
 import type { CatalogueColumn } from '../model/catalogue.js';
 import { type Column, type EntityType, lineage, type Link } from '../model/entity-type.js';
 import type { Path } from '../model/path.js';
+import type { Cell } from '../model/values/codec.js';
 import type { Computed } from './dialect.js';
 
 /** The types whose keys follow a selected row's own columns, so that the row can be placed in its entity. */
@@ -101,7 +102,7 @@ export function pathCondition(
     .join(' AND ');
 }
 
-export function pathValues(path: Path): string[] {
+export function pathValues(path: Path): Cell[] {
   return path.steps.length === 1 ? path.steps[0].key : path.steps.flatMap((step) => step.key);
 }
 

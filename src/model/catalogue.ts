@@ -114,6 +114,8 @@ export interface Table extends TableName {
   indexes: Index[];
   /** A trigger may fill in columns before the NOT NULL check. */
   fillsInserts: boolean;
+  /** An insert may fire a trigger other than the guard. */
+  hasTriggers: boolean;
   /** The columns of each constraint and unique index, by its name. */
   constraints: Map<string, string[]>;
   /** At every level, where each is a table of its own. */

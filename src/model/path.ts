@@ -1,5 +1,6 @@
 import { EntityLockError } from '../api/error.js';
 import { covers } from '../api/path-text.js';
+import { itemAt } from '../support/lists.js';
 import { type EntityType, type Model, names } from './entity-type.js';
 import { nearest } from './names.js';
 import { type Cell, Misfit, reencode } from './values/codec.js';
@@ -10,7 +11,7 @@ const MAX_KEY_PART = 16_000;
 export interface Step {
   type: EntityType;
   /** The key as encoded text. Empty for a `one` child, which its parent names. */
-  key: string[];
+  key: Cell[];
 }
 
 /** A parsed path: one entity at any level. */
@@ -40,16 +41,21 @@ export class Path {
   }
 }
 
+/** A `key` of the model's may have a NULL. Such a row must not take the path of one whose key is 0 or empty. */
+const NULL_PART = '%00';
+
 /** A key as it stands in a path. Takes stored and encoded text alike. */
 export function keyText(type: EntityType, key: readonly Cell[]): string {
-  const part = (cell: Cell | undefined, index: number): string =>
-    encodeURIComponent((type.key[index]?.codec.decode(cell ?? '') ?? '') as string | number | boolean);
-  return key.length === 1 ? part(key[0], 0) : key.map(part).join(',');
+  const part = (cell: Cell, index: number): string =>
+    cell === null
+      ? NULL_PART
+      : encodeURIComponent(itemAt(type.key, index).codec.decode(cell) as string | number | boolean);
+  return key.map(part).join(',');
 }
 
 /** Stored key text in the form that can be sent to the database again. */
-export function encodedKey(type: EntityType, stored: readonly Cell[]): string[] {
-  return type.key.map((column, index) => reencode(column.codec, stored[index] ?? ''));
+export function encodedKey(type: EntityType, stored: readonly Cell[]): Cell[] {
+  return stored.map((cell, index) => (cell === null ? null : reencode(itemAt(type.key, index).codec, cell)));
 }
 
 export function decodePart(part: string): string {
@@ -71,7 +77,7 @@ export function parseKey(type: EntityType, text: string): string[] {
   }
   return type.key.map((column, index) => {
     try {
-      const part = column.codec.encode(decodePart(parts[index] ?? ''));
+      const part = column.codec.encode(decodePart(itemAt(parts, index)));
       if (part.length > MAX_KEY_PART) throw new Misfit(`is longer than ${MAX_KEY_PART} characters when written out`);
       return part;
     } catch (error) {
@@ -98,7 +104,8 @@ export function parseType(model: Model, name: string): EntityType {
 }
 
 export function parsePath(model: Model, text: string): Path {
-  const segments = text.split('/').reverse();
+  const [root = '', ...rest] = text.split('/');
+  const segments = rest.reverse();
   const step = (type: EntityType): Step => {
     if (type.one) return { type, key: [] };
     const key = segments.pop();
@@ -107,7 +114,7 @@ export function parsePath(model: Model, text: string): Path {
     }
     return { type, key: parseKey(type, key) };
   };
-  let last = step(parseType(model, segments.pop() ?? ''));
+  let last = step(parseType(model, root));
   const steps: [Step, ...Step[]] = [last];
   for (let name = segments.pop(); name !== undefined; name = segments.pop()) {
     last = step(pick(last.type.children, name, `${last.type.name} has no child`));

@@ -35,6 +35,8 @@ CREATE TABLE sys.indexes (
 );
 CREATE TABLE sys.objects (object_id int, name sysname, schema_id int, type char(2), is_ms_shipped bit);
 CREATE TABLE sys.schemas (name sysname, schema_id int, principal_id int);
+CREATE TABLE sys.security_policies (object_id int, name sysname, is_enabled bit);
+CREATE TABLE sys.security_predicates (object_id int, target_object_id int, predicate_type int);
 CREATE TABLE sys.sql_modules (object_id int, definition sysname);
 CREATE TABLE sys.tables (
   object_id int, name sysname, schema_id int, is_ms_shipped bit, lock_escalation_desc sysname, is_memory_optimized bit,

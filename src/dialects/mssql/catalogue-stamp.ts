@@ -12,7 +12,11 @@ const STAMP = [
   `SELECT object_id, name, type, is_unique, is_disabled, allow_row_locks, filter_definition
    FROM sys.indexes WHERE object_id IN ${IDS} ORDER BY object_id, index_id`,
   `SELECT COUNT(*), SUM(CAST(object_id AS bigint)) FROM sys.foreign_keys WHERE is_disabled = 0`,
-  `SELECT object_id FROM sys.triggers WHERE parent_id IN ${IDS} ORDER BY object_id`,
+  `SELECT object_id, is_disabled FROM sys.triggers WHERE parent_id IN ${IDS} ORDER BY object_id`,
+  `IF EXISTS (SELECT 1 FROM sys.objects WHERE type = 'SP')
+   SELECT f.target_object_id, f.predicate_type, p.name, p.is_enabled
+   FROM sys.security_predicates AS f JOIN sys.security_policies AS p ON p.object_id = f.object_id
+   WHERE f.target_object_id IN ${IDS} ORDER BY f.target_object_id, f.predicate_type, p.name`,
   // The statements depend on these too, and they are learnt again with the catalogue.
   'SELECT snapshot_isolation_state, is_read_committed_snapshot_on FROM sys.databases WHERE name = DB_NAME()',
 ];

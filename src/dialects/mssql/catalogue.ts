@@ -7,10 +7,12 @@ import {
   type ListedTable,
   type Obstacle,
   type ReferentialAction,
+  type RowSecurity,
   type Table,
 } from '../../model/catalogue.js';
+import { decodeRows } from '../../database/decode-rows.js';
 import { type Query, sql } from '../../database/statement.js';
-import { texts } from '../dialect.js';
+import { GUARD_NAME } from '../guard-name.js';
 import { describeType } from './column-types.js';
 import { readObstacles } from './obstacles.js';
 import { parameter, quote } from './quote.js';
@@ -58,33 +60,44 @@ const CHECKS = `
   SELECT name, COL_NAME(parent_object_id, parent_column_id) FROM sys.check_constraints
   WHERE parent_object_id = ${TABLE} AND parent_column_id <> 0`;
 
-const INSTEAD_OF_TRIGGERS = `SELECT name FROM sys.triggers WHERE parent_id = ${TABLE} AND is_instead_of_trigger = 1`;
+const TRIGGERS = `SELECT name, is_instead_of_trigger FROM sys.triggers WHERE parent_id = ${TABLE} AND is_disabled = 0`;
+
+const ANY_POLICY = `SELECT name FROM sys.objects WHERE type = 'SP'`;
+
+/** Predicate type 0 filters rows. An account sees only the policies on which it has a right, such as VIEW DEFINITION. */
+const FILTER_POLICIES = `
+  SELECT f.target_object_id, p.name
+  FROM sys.security_predicates AS f JOIN sys.security_policies AS p ON p.object_id = f.object_id
+  WHERE f.predicate_type = 0 AND p.is_enabled = 1`;
 
 /** The server fills a period whether or not it is hidden, and whether or not a history is kept. */
 const WITH_PERIOD = 'SELECT object_id FROM sys.columns WHERE generated_always_type = 1';
 
+/** Stands for a column of a table that the account has no right to see. No real column has this name. */
+const UNSEEN_COLUMN = '';
+
 const ACTIONS: ReferentialAction[] = ['no action', 'cascade', 'set null', 'set default'];
 
-function actionOf(code: string | undefined): ReferentialAction {
-  const action = ACTIONS[Number(code)];
+function actionOf(code: number): ReferentialAction {
+  const action = ACTIONS[code];
   if (!action) throw new Error(`The catalogue has the unknown referential action ${code}.`);
   return action;
 }
 
 async function readForeignKeys(query: Query): Promise<ForeignKey[]> {
   const keys = new Map<string, ForeignKey>();
-  for (const row of texts(await query(sql(FOREIGN_KEYS)))) {
-    const [
-      id = '',
-      name = '',
-      tableId = '',
-      referencedTableId = '',
-      onDelete,
-      onUpdate,
-      disabled,
-      own = '',
-      referenced = '',
-    ] = row;
+  const rows = decodeRows(await query(sql(FOREIGN_KEYS)), {
+    id: 'text',
+    name: 'text',
+    tableId: 'text',
+    referencedTableId: 'text',
+    onDelete: 'number',
+    onUpdate: 'number',
+    disabled: 'flag',
+    own: 'text?',
+    referenced: 'text?',
+  });
+  for (const { id, name, tableId, referencedTableId, onDelete, onUpdate, disabled, own, referenced } of rows) {
     const key = keys.get(id) ?? {
       name,
       tableId,
@@ -94,11 +107,11 @@ async function readForeignKeys(query: Query): Promise<ForeignKey[]> {
       onDelete: actionOf(onDelete),
       onUpdate: actionOf(onUpdate),
       deferrable: false,
-      enforced: disabled !== '1',
+      enforced: !disabled,
       onPartitions: false,
     };
-    key.columns.push(own);
-    key.referencedColumns.push(referenced);
+    key.columns.push(own ?? UNSEEN_COLUMN);
+    key.referencedColumns.push(referenced ?? UNSEEN_COLUMN);
     keys.set(id, key);
   }
   return [...keys.values()];
@@ -106,17 +119,22 @@ async function readForeignKeys(query: Query): Promise<ForeignKey[]> {
 
 async function readIndexes(query: Query, id: string): Promise<Index[]> {
   const indexes = new Map<string, Index>();
-  for (const [name = '', unique, primary, partial, filter, column = '', formula] of texts(
-    await query(sql(INDEXES, id)),
-  )) {
+  const rows = decodeRows(await query(sql(INDEXES, id)), {
+    name: 'text',
+    unique: 'flag',
+    primary: 'flag',
+    partial: 'flag',
+    predicate: 'text?',
+    column: 'text',
+    formula: 'text?',
+  });
+  for (const { name, column, formula, predicate, ...flags } of rows) {
     const index = indexes.get(name) ?? {
       name,
       columns: [],
-      unique: unique === '1',
-      primary: primary === '1',
-      partial: partial === '1',
+      ...flags,
       parts: [],
-      predicate: filter || null,
+      predicate: predicate || null,
       nullsEqual: true,
       deferrable: false,
     };
@@ -129,47 +147,60 @@ async function readIndexes(query: Query, id: string): Promise<Index[]> {
 
 /** The tables with a period, and those from which referential actions lead to one. */
 async function readStamping(query: Query, foreignKeys: ForeignKey[]): Promise<Set<string>> {
-  const ids = new Set(texts(await query(sql(WITH_PERIOD))).flat());
+  const ids = new Set(decodeRows(await query(sql(WITH_PERIOD)), { id: 'text' }).map(({ id }) => id));
   const acting = foreignKeys.filter((key) => key.enforced && [key.onDelete, key.onUpdate].some(changesReferrers));
   // A Set's iterator also visits what is added on the way.
   for (const id of ids) for (const key of acting) if (key.tableId === id) ids.add(key.referencedTableId);
   return ids;
 }
 
-function toColumn(row: string[], obstacles: Map<string, Obstacle>): CatalogueColumn {
-  const [name = '', type = '', maxLength, precision, scale, collation, nullable, hasDefault, generated] = row;
-  const described = describeType(name, {
-    name: type,
-    maxLength: Number(maxLength),
-    precision: Number(precision),
-    scale: Number(scale),
-    collation: collation || null,
+/** By the id of a table. The server allows one enabled filter on each. */
+async function readRowSecurity(query: Query): Promise<Map<string, RowSecurity>> {
+  if ((await query(sql(ANY_POLICY))).rows.length === 0) return new Map();
+  const rows = decodeRows(await query(sql(FILTER_POLICIES)), { tableId: 'text', name: 'text' });
+  return new Map(rows.map(({ tableId, name }) => [tableId, { policies: [name], limitsLocks: false }]));
+}
+
+async function readColumns(query: Query, id: string, obstacles: Map<string, Obstacle>): Promise<CatalogueColumn[]> {
+  const rows = decodeRows(await query(sql(COLUMNS, id)), {
+    name: 'text',
+    type: 'text?',
+    maxLength: 'number',
+    precision: 'number',
+    scale: 'number',
+    collation: 'text?',
+    nullable: 'flag',
+    hasDefault: 'flag',
+    generated: 'flag',
   });
-  return {
-    ...described,
-    name,
-    nullable: nullable === '1',
-    hasDefault: hasDefault === '1' || generated === '1' || type === 'timestamp',
-    writable: described.writable && generated === '0',
-    obstacle: obstacles.get(name),
-  };
+  return rows.map(({ name, type, nullable, hasDefault, generated, ...sizes }) => {
+    // A type of the user's own has no name for an account without a right on it.
+    const described = describeType(name, { name: type ?? 'unknown', ...sizes });
+    return {
+      ...described,
+      name,
+      nullable,
+      hasDefault: hasDefault || generated || type === 'timestamp',
+      writable: described.writable && !generated,
+      obstacle: obstacles.get(name),
+    };
+  });
 }
 
 export async function readCatalogue(query: Query): Promise<Catalogue> {
   const foreignKeys = await readForeignKeys(query);
   const stamping = await readStamping(query, foreignKeys);
+  const rowSecurity = await readRowSecurity(query);
 
   async function describe({ id, schema, name }: ListedTable): Promise<Table> {
     const quoted = `${quote(schema)}.${quote(name)}`;
     const obstacles = await readObstacles(query, id, quoted);
     const indexes = await readIndexes(query, id);
-    const checks = texts(await query(sql(CHECKS, id))).map(([check = '', column = '']) => ({
-      name: check,
-      columns: [column],
-    }));
+    const checks = decodeRows(await query(sql(CHECKS, id)), { name: 'text', column: 'text' });
+    const triggers = decodeRows(await query(sql(TRIGGERS, id)), { name: 'text', insteadOf: 'flag' });
     const constraints: Pick<Index, 'name' | 'columns'>[] = [
       ...indexes,
-      ...checks,
+      ...checks.map((check) => ({ name: check.name, columns: [check.column] })),
       ...foreignKeys.filter((key) => key.tableId === id),
     ];
     return {
@@ -177,33 +208,23 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
       schema,
       name,
       sql: quoted,
-      columns: texts(await query(sql(COLUMNS, id))).map((row) => toColumn(row, obstacles.columns)),
+      columns: await readColumns(query, id, obstacles.columns),
       indexes,
-      fillsInserts: (await query(sql(INSTEAD_OF_TRIGGERS, id))).rows.length > 0,
+      fillsInserts: triggers.some(({ insteadOf }) => insteadOf),
+      hasTriggers: triggers.some((trigger) => !GUARD_NAME.test(trigger.name)),
       constraints: new Map(constraints.map((each) => [each.name, each.columns.filter((column) => column !== null)])),
       partitions: [],
-      rowSecurity: undefined,
+      rowSecurity: rowSecurity.get(id),
       obstacle: obstacles.table,
       stampsBegin: stamping.has(id),
     };
   }
 
-  const tables = texts(await query(sql(TABLES))).map(([id = '', schema = '', name = '', unqualified]) => ({
-    id,
-    schema,
-    name,
-    unqualified: unqualified === '1',
-    heirs: [],
-  }));
-  const others = texts(await query(sql(OTHERS))).map(([schema = '', name = '', unqualified, kind = '']) => ({
-    schema,
-    name,
-    unqualified: unqualified === '1',
-    kind,
-  }));
+  const NAME = { schema: 'text', name: 'text', unqualified: 'flag' } as const;
+  const tables = decodeRows(await query(sql(TABLES)), { id: 'text', ...NAME });
   return {
-    tables,
-    others,
+    tables: tables.map((table) => ({ ...table, heirs: [] })),
+    others: decodeRows(await query(sql(OTHERS)), { ...NAME, kind: 'text' }),
     foreignKeys,
     describe,
     whyNotInContext: (name) => (name.length > 0 && name.length <= 128 ? undefined : 'must have 1 to 128 characters'),

@@ -58,6 +58,6 @@ export function classify(error: unknown): DatabaseError {
   if (typeof number !== 'number') return new DatabaseError('unavailable', messageOf(error));
   const message = messageOf(first);
   // The server names the constraint or column only in its text, in quotes in every language.
-  const names = [...message.matchAll(/["'„“«]\s*([^"'„“”«»]+?)\s*["'“”»]/g)].map((match) => match[1] ?? '');
+  const names = [...message.matchAll(/["'„“«]\s*([^"'„“”«»]+?)\s*["'“”»]/g)].flatMap((match) => match.slice(1));
   return new DatabaseError(kindOf(number, severity, Boolean(procName)), message, { code: String(number), names });
 }

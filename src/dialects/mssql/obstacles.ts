@@ -1,7 +1,7 @@
 // The tables and columns that the dialect's statements would fail on, or misread.
 import type { Obstacle } from '../../model/catalogue.js';
+import { decodeRows } from '../../database/decode-rows.js';
 import { type Query, sql } from '../../database/statement.js';
-import { texts } from '../dialect.js';
 import { parameter, quote } from './quote.js';
 
 const ID = `CAST(${parameter(1)} AS int)`;
@@ -26,7 +26,7 @@ const COLUMNS = `
     HAS_PERMS_BY_NAME(${parameter(2)}, 'OBJECT', 'UNMASK', name, 'COLUMN'),
     HAS_PERMS_BY_NAME(QUOTENAME(DB_NAME()), 'DATABASE', 'UNMASK'), 0) = 0)`;
 
-function ofTable(kind: string | undefined, table: string): Obstacle | undefined {
+function ofTable(kind: string | null | undefined, table: string): Obstacle | undefined {
   switch (kind) {
     case 'memory':
       return { cause: 'is memory-optimized, and such a table has no row locks' };
@@ -46,7 +46,7 @@ function ofTable(kind: string | undefined, table: string): Obstacle | undefined 
   }
 }
 
-function ofColumn(kind: string | undefined, account: string): Obstacle {
+function ofColumn(kind: string, account: string): Obstacle {
   if (kind === 'encrypted') return { cause: 'is under Always Encrypted, so the server cannot turn it into text' };
   return {
     cause: `is masked for the account ${account}, so an entity's version would miss changes to it`,
@@ -60,10 +60,10 @@ export async function readObstacles(
   id: string,
   table: string,
 ): Promise<{ table: Obstacle | undefined; columns: Map<string, Obstacle> }> {
-  const [kind] = texts(await query(sql(TABLE, id)))[0] ?? [];
-  const columns = texts(await query(sql(COLUMNS, id, table)));
+  const [found] = decodeRows(await query(sql(TABLE, id)), { kind: 'text?' });
+  const columns = decodeRows(await query(sql(COLUMNS, id, table)), { name: 'text', kind: 'text', account: 'text' });
   return {
-    table: ofTable(kind, table),
-    columns: new Map(columns.map(([name = '', each, account = '']) => [name, ofColumn(each, account)])),
+    table: ofTable(found?.kind, table),
+    columns: new Map(columns.map(({ name, kind, account }) => [name, ofColumn(kind, account)])),
   };
 }

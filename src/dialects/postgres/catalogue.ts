@@ -9,6 +9,7 @@ import type {
   Table,
   TableName,
 } from '../../model/catalogue.js';
+import { decodeRow, decodeRows } from '../../database/decode-rows.js';
 import { type Query, sql } from '../../database/statement.js';
 import { type BaseType, describeType } from './column-types.js';
 import { quote } from './quote.js';
@@ -111,8 +112,11 @@ const CONSTRAINTS = `
   SELECT c.relname, ${columnNames('i.indrelid', '(i.indkey::int2[])[0:i.indnkeyatts - 1]')}
   FROM pg_index i JOIN family ON id = i.indrelid JOIN pg_class c ON c.oid = i.indexrelid WHERE i.indisunique`;
 
-/** 7 is the sum of the flags for ROW, BEFORE and INSERT. */
-const BEFORE_INSERT_TRIGGERS = `SELECT tgname FROM pg_trigger WHERE tgrelid = $1::oid AND tgtype & 7 = 7`;
+/** In `tgtype`, 1 stands for ROW, 2 for BEFORE and 4 for INSERT. */
+const INSERT_TRIGGERS = `
+  WITH ${FAMILY}
+  SELECT tgtype & 7 = 7 AS "beforeRow" FROM pg_trigger JOIN family ON id = tgrelid
+  WHERE tgtype & 4 = 4 AND NOT tgisinternal AND tgenabled <> 'D' AND tgname !~ '^entity_lock_guard'`;
 
 type ColumnRecord = Pick<CatalogueColumn, 'name' | 'typeName' | 'nullable' | 'hasDefault' | 'writable'> & {
   collate: string;
@@ -123,19 +127,20 @@ type ColumnRecord = Pick<CatalogueColumn, 'name' | 'typeName' | 'nullable' | 'ha
 const sqlName = ({ schema, name }: TableName): string => `${quote(schema)}.${quote(name)}`;
 
 export async function records<Item>(query: Query, text: string, ...values: string[]): Promise<Item[]> {
-  const { rows } = await query(sql(`SELECT to_json(record) FROM (${text}) AS record`, ...values));
-  return rows.map(([json]) => JSON.parse(json ?? '') as Item);
+  const result = await query(sql(`SELECT to_json(record) FROM (${text}) AS record`, ...values));
+  return decodeRows(result, { json: 'text' }).map(({ json }) => JSON.parse(json) as Item);
 }
 
 const CUSTOM_SETTING = /^[\p{L}_][\p{L}\d_$]*(\.[\p{L}_][\p{L}\d_$]*)+$/u;
 
 export async function readCatalogue(query: Query): Promise<Catalogue> {
-  const moneyScale = Number((await query(sql('SELECT scale(0::money::numeric)'))).rows[0]?.[0]);
+  const { moneyScale } = decodeRow(await query(sql('SELECT scale(0::money::numeric)')), { moneyScale: 'number' });
 
   async function describe({ id, schema, name }: ListedTable): Promise<Table> {
     const columns = await records<ColumnRecord>(query, COLUMNS, id);
     const constraints = await records<Pick<Index, 'name' | 'columns'>>(query, CONSTRAINTS, id);
     const partitions = await records<TableName & { id: string }>(query, PARTITIONS, id);
+    const triggers = await records<{ beforeRow: boolean }>(query, INSERT_TRIGGERS, id);
     return {
       id,
       schema,
@@ -146,7 +151,8 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
         ...describeType(column.name, base, collate, { deterministic, moneyScale }),
       })),
       indexes: await records<Index>(query, INDEXES, id),
-      fillsInserts: (await records(query, BEFORE_INSERT_TRIGGERS, id)).length > 0,
+      fillsInserts: triggers.some(({ beforeRow }) => beforeRow),
+      hasTriggers: triggers.length > 0,
       constraints: new Map(constraints.map((each) => [each.name, each.columns.filter((column) => column !== null)])),
       partitions: partitions.map((partition) => ({ ...partition, sql: sqlName(partition) })),
       rowSecurity: (await records<RowSecurity>(query, ROW_SECURITY, id))[0],

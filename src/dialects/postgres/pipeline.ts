@@ -4,9 +4,10 @@ import { DatabaseError } from '../../database/database-error.js';
 import type { Reply } from '../../database/connection.js';
 import type { Result, Statement } from '../../database/statement.js';
 import { classify } from './errors.js';
-import { encodeExecutions, type Execution } from './execution.js';
 
 const MAX_PREPARED = 256;
+/** The name of a statement that the server keeps only until the next one. */
+const UNNAMED = '';
 
 /** The statements that one connection has prepared, by text. */
 export class PreparedStatements {
@@ -18,9 +19,9 @@ export class PreparedStatements {
     return this.names.get(text);
   }
 
-  /** A name for a new statement; empty, meaning unnamed, once the connection has prepared enough. */
+  /** A name for a new statement. Once the connection has prepared enough, it stays unnamed. */
   add(text: string): string {
-    if (this.names.size >= MAX_PREPARED) return '';
+    if (this.names.size >= MAX_PREPARED) return UNNAMED;
     const name = `s${++this.count}`;
     this.names.set(text, name);
     return name;
@@ -64,22 +65,19 @@ export class Pipeline implements pg.Submittable {
 
   submit(connection: pg.Connection): void {
     const { stream } = connection;
-    const executions: Execution[] = [];
-    const writeExecutions = (): unknown => stream.writable && stream.write(encodeExecutions(executions.splice(0)));
     stream.cork();
     try {
       for (const name of this.prepared?.takeForgotten() ?? []) connection.close({ type: 'S', name }, true);
       this.statements.forEach(({ text, values, standalone, replan }, index) => {
         let name = this.prepared?.nameOf(text);
         if (name === undefined) {
-          name = (standalone || replan ? undefined : this.prepared?.add(text)) ?? '';
-          writeExecutions();
+          name = standalone || replan || !this.prepared ? UNNAMED : this.prepared.add(text);
           connection.parse({ name, text, types: [] }, true);
           if (name) this.parsed.push({ index, text });
         }
-        executions.push({ name, values });
+        connection.bind({ statement: name, values }, true);
+        connection.execute({}, true);
       });
-      writeExecutions();
       connection.sync();
       stream.uncork();
     } catch (error) {

@@ -1,6 +1,7 @@
 import { SetupError } from '../../api/setup-error.js';
 import type { Catalogue } from '../../model/catalogue.js';
 import type { Pool, Timeouts } from '../../database/connection.js';
+import { decodeRow } from '../../database/decode-rows.js';
 import { type Query, sql, standalone, type Statement } from '../../database/statement.js';
 import type { ControlStatements, Dialect } from '../dialect.js';
 import { RoutedPool } from '../../database/routed-pool.js';
@@ -70,17 +71,23 @@ export class PostgresDialect implements Dialect {
 
   async inspect(query: Query): Promise<void> {
     this.server.schemaChanges++;
-    const [version, database, schema, deferrable, triggers] = (await query(sql(FACTS))).rows[0] ?? [];
-    if (Number(version) < OLDEST_VERSION) {
+    const { version, database, schema, ...features } = decodeRow(await query(sql(FACTS)), {
+      version: 'number',
+      database: 'text',
+      schema: 'text?',
+      deferrable: 'flag',
+      triggers: 'flag',
+    });
+    if (version < OLDEST_VERSION) {
       throw new SetupError(`The server is PostgreSQL ${version}. Upgrade it to ${OLDEST_VERSION} or later.`);
     }
-    this.database = String(database);
+    this.database = database;
     if (schema === null && this.server.target.parameters.search_path) {
       throw new SetupError(
         `Cannot use the database at ${this.address}: it has no such schema, or the account lacks USAGE on it. Letter case counts.`,
       );
     }
-    this.features = { deferrable: deferrable === 't', triggers: triggers === 't' };
+    this.features = features;
     this.control = this.buildControl();
   }
 
@@ -92,7 +99,7 @@ export class PostgresDialect implements Dialect {
   }
 
   async whyReadOnly(query: Query): Promise<string | undefined> {
-    const cause = (await query(sql(`SELECT ${WHY_READ_ONLY}`))).rows[0]?.[0];
+    const { cause } = decodeRow(await query(sql(`SELECT ${WHY_READ_ONLY}`)), { cause: 'text?' });
     if (cause) this.server.foundReadOnly();
     return cause ?? undefined;
   }

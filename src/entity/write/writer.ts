@@ -54,7 +54,7 @@ export class Writer {
   }
 
   /** The encoded key of a row that is stored, or has been inserted. */
-  keyOf(row: Row): string[] {
+  keyOf(row: Row): Cell[] {
     return encodedKey(row.type, row.cells ? row.storedKey : row.type.key.map((column) => this.valueOf(row, column)));
   }
 

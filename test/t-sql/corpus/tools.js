@@ -30,7 +30,7 @@ export async function startUp(corpus) {
 }
 
 export async function catalogueQueries(corpus) {
-  const { dialect, query } = recordingDatabase(corpus);
+  const { dialect, query } = recordingDatabase(corpus, [[/^SELECT name FROM sys.objects/, [['policy']]]]);
   const catalogue = await dialect.readCatalogue(query);
   await catalogue.describe({ id: '1', schema: 'dbo', name: 'any' });
   await columnNames({ query });
