@@ -10,15 +10,20 @@ export interface SessionSql {
   /** Returns its expiry. */
   open(id: string, tokenHash: string, user: string, ttlSeconds: number): Statement;
   /**
-   * Extends a live session, and returns its token's hash, id, user, time to live and expiry. One that had to wait for a
-   * later extension does not take back what that one promised.
+   * Extends a live session, and returns its token's hash, id, user, time to live and expiry. It reads the clock only
+   * once it holds the session's row, which is what makes an expiry final: see {@link confirm}. It never shortens.
    */
   extend(tokenHash: string): Statement;
   /** The same for several. It passes over a row that another transaction holds. */
   extendFree(tokenHashes: string[]): Statement[];
+  /**
+   * Waits for any heartbeat that holds these sessions' rows, and returns the id and expiry of those that are then live.
+   * The others are over for good, since a later heartbeat reads a later time. It needs a `write` transaction.
+   */
+  confirm(ids: string[]): Statement;
+  /** Moves the expiry to this many milliseconds from now, if that is sooner. */
+  shorten(id: string, milliseconds: number): Statement;
   close(id: string): Statement;
-  /** One row if it is live. */
-  isLive(id: string): Statement;
   /** For each that is live: its id, its expiry, how many locks it holds, and 1 if the instance is alive. */
   standing(ids: string[], instanceId: string): Statement;
   /** How many are live. */
@@ -38,7 +43,8 @@ export interface NewLease {
 
 /**
  * A lease is live while its session is, and within its maximum hold. Reads return overdue ones too, as: id, session,
- * user, mode, paths, versions, fence, the time of the grant, the end of the hold, the session's expiry, and 1 if live.
+ * user, mode, paths, versions, fence, the time of the grant, the end of the hold, the session's expiry, 1 if it is
+ * within its hold, and 1 if its session is live.
  */
 export interface LockSql {
   /** A lease may come once for each of its paths. */
@@ -50,7 +56,7 @@ export interface LockSql {
   pastHold(limit: number): Statement;
   ofExpiredSessions(limit: number): Statement;
   /** Those of the roots that have a row of any lease or waiter, live or not. */
-  claimed(roots: string[]): Statement;
+  contested(roots: string[]): Statement;
   /** One row if a live lease has a path of one of these types. */
   anyOfTypes(typeIds: string[]): Statement;
   /** The fence that is `margin` below the highest; how many leases there are up to it, and after it; how many are overdue. */

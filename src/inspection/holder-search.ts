@@ -1,11 +1,11 @@
 import { failedWith } from '../database/database-error.js';
 import type { Database } from '../database/database.js';
-import { texts } from '../dialects/dialect.js';
+import { decodeRows } from '../database/decode-rows.js';
 import type { Transaction } from '../database/transaction.js';
 import type { EntityStore } from '../entity/entity-store.js';
 import type { Viewer } from '../model/viewer.js';
 import { within } from '../support/within.js';
-import { type Claimed, type Part, partsOf } from './parts.js';
+import { type Targets, type Part, partsOf } from './parts.js';
 import type { ServerSession, SessionList } from './session-list.js';
 
 /** Long enough to be seen waiting, and far too short for the holder to lose a deadlock over it. */
@@ -33,12 +33,12 @@ export class HolderSearch {
     private readonly deadline: number,
   ) {}
 
-  async run({ paths, resources, mode }: Claimed): Promise<void> {
+  async run({ paths, resources, mode }: Targets): Promise<void> {
     const sessions = await this.look();
     if (!sessions) return;
     await this.database.transact('write', async (transaction) => {
-      const claimed = { paths: paths.map((path) => this.store.upToDate(path)), resources, mode };
-      let parts = partsOf(this.database.dialect, this.store.work(transaction, this.viewer), claimed);
+      const targets = { paths: paths.map((path) => this.store.upToDate(path)), resources, mode };
+      let parts = partsOf(this.database.dialect, this.store.work(transaction, this.viewer), targets);
       while (parts.length > 0 && performance.now() < this.deadline) {
         const at = await this.firstRefused(transaction, parts);
         const part = parts[at];
@@ -62,9 +62,9 @@ export class HolderSearch {
     if (!holders) return false;
     transaction.defer(this.database.dialect.sessions.limitWaits(WAIT_MS));
     try {
-      const named = texts(await transaction.execute(holders)).flat();
-      this.note(named.flatMap((numbers) => numbers.split(',').flatMap((number) => sessions.get(number) ?? [])));
-      return !named.includes('');
+      const named = decodeRows(await transaction.execute(holders), { numbers: 'text?' }).map(({ numbers }) => numbers);
+      this.note(named.flatMap((numbers) => numbers?.split(',').flatMap((number) => sessions.get(number) ?? []) ?? []));
+      return named.every(Boolean);
     } catch (error) {
       // The whole table is locked, or the account may read only some columns.
       if (failedWith(error, 'busy', 'forbidden')) return false;

@@ -7,7 +7,7 @@ import type { Viewer } from '../model/viewer.js';
 import type { Strategy, StrategyContext } from '../locking/strategy.js';
 import { within } from '../support/within.js';
 import { HolderSearch } from './holder-search.js';
-import type { Claimed } from './parts.js';
+import type { Targets } from './parts.js';
 import { type ServerSession, SessionList } from './session-list.js';
 import { SharedLookUp } from './shared-look-up.js';
 import { type Follow, WriteWatch } from './write-watch.js';
@@ -18,7 +18,7 @@ const WATCH_EVERY_MS = 250;
 const MAX_NAMED = 100;
 
 /** What a request needs. Its paths and resources are those that it locks without waiting. */
-export interface Wanted extends Claimed {
+export interface InspectedRequest extends Targets {
   viewer: Viewer;
   /** The lock that it saves under. */
   lockId?: string;
@@ -38,8 +38,8 @@ export class Inspector {
   private readonly lists = new SharedLookUp<SessionList | undefined>(0);
   private readonly listsForWatches: SharedLookUp<SessionList | undefined>;
   private readonly searches = new SharedLookUp<Map<string, ServerSession>>(SEARCH_FRESH_MS);
-  /** Searches take turns, so that they use two connections at most. */
-  private readonly turns = new TimedGate(this.deadlineMs);
+  /** Searches run one after another, so that they use two connections at most. */
+  private readonly gate = new TimedGate(this.deadlineMs);
   private readonly watchEveryMs: number;
 
   constructor(
@@ -60,21 +60,28 @@ export class Inspector {
 
   /** Runs a request, and adds `outside` if it is refused because of other applications. */
   withOutside<Value>(
-    wanted: Wanted,
+    inspected: InspectedRequest,
     asker: Asker | undefined,
     request: (follow: Follow) => Promise<Value>,
   ): Promise<Value> {
-    return asker?.admin === false ? request(unfollowed) : this.explained(wanted, request);
+    return asker?.admin === false ? request(unfollowed) : this.explained(inspected, request);
   }
 
-  private async explained<Value>(wanted: Wanted, request: (follow: Follow) => Promise<Value>): Promise<Value> {
-    const watch = new WriteWatch(() => this.listsForWatches.get('', this.readList), this.watchEveryMs, wanted.lockId);
+  private async explained<Value>(
+    inspected: InspectedRequest,
+    request: (follow: Follow) => Promise<Value>,
+  ): Promise<Value> {
+    const watch = new WriteWatch(
+      () => this.listsForWatches.get('', this.readList),
+      this.watchEveryMs,
+      inspected.lockId,
+    );
     try {
       return await request(watch.follow);
     } catch (thrown) {
       const error = forCaller(thrown);
       if (!hasCode(error, 'locked') || !error.details.external) throw thrown;
-      const holders = await this.holdersOf(wanted, watch.holders);
+      const holders = await this.holdersOf(inspected, watch.holders);
       if (holders.length === 0) throw error;
       const outside = toOutside(holders, ({ began }) => began);
       throw new EntityLockError('locked', error.message, { ...error.details, outside });
@@ -98,21 +105,21 @@ export class Inspector {
     return byLock;
   }
 
-  private async holdersOf(wanted: Wanted, watched: ServerSession[]): Promise<ServerSession[]> {
+  private async holdersOf(inspected: InspectedRequest, watched: ServerSession[]): Promise<ServerSession[]> {
     const deadline = performance.now() + this.deadlineMs;
-    const searched = watched.length === 0 && (wanted.paths.length > 0 || Boolean(wanted.resources?.length));
-    const holders = searched ? [...(await this.search(wanted, deadline)).values()] : watched;
+    const searched = watched.length === 0 && (inspected.paths.length > 0 || Boolean(inspected.resources?.length));
+    const holders = searched ? [...(await this.search(inspected, deadline)).values()] : watched;
     return within(Math.max(deadline - performance.now(), 1), this.others(holders), []);
   }
 
   /** What has been found by the deadline. */
-  private search(wanted: Wanted, deadline: number): Promise<Map<string, ServerSession>> {
-    const { paths, resources, mode, viewer } = wanted;
+  private search(inspected: InspectedRequest, deadline: number): Promise<Map<string, ServerSession>> {
+    const { paths, resources, mode, viewer } = inspected;
     const question = JSON.stringify([mode, paths.map(({ text }) => text), resources, viewer.scopeKey, viewer.context]);
     return this.searches.get(question, async () => {
       const search = new HolderSearch(this.context.database, this.context.store, viewer, this.readList, deadline);
-      const running = this.turns.run([''], () => search.run(wanted).catch(this.giveUp));
-      // It rejects only if its turn did not come.
+      const running = this.gate.run([''], () => search.run(inspected).catch(this.giveUp));
+      // It rejects only if the searches ahead of it took too long.
       await within(this.deadlineMs, running, undefined).catch(() => undefined);
       return search.found;
     });

@@ -15,16 +15,17 @@ export interface Part {
   holders?: Statement;
 }
 
-export interface Claimed {
+/** The entities and resources that a request locks. */
+export interface Targets {
   paths: Path[];
   resources?: string[];
   mode: LockMode;
 }
 
-export function partsOf({ control, sessions }: Dialect, work: Work, claimed: Claimed): Part[] {
+export function partsOf({ control, sessions }: Dialect, work: Work, targets: Targets): Part[] {
   const { transaction, statements, viewer, maxRows: limit } = work;
-  const { mode, resources = [] } = claimed;
-  const paths = outermost(claimed.paths);
+  const { mode, resources = [] } = targets;
+  const paths = outermost(targets.paths);
   const send = (...all: Statement[]): Promise<unknown> => Promise.all(all.map((each) => transaction.execute(each)));
 
   const tables = paths.flatMap((path) =>

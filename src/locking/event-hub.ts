@@ -1,6 +1,5 @@
 import type { Lock, LockEvent } from '../api/types.js';
 import type { RootScopes } from '../entity/root-scopes.js';
-import { isoTime } from './iso-time.js';
 import { Recent } from '../support/recent.js';
 import type { Ending } from './strategy.js';
 
@@ -9,7 +8,7 @@ const ENDINGS: LockEvent['type'][] = ['released', 'expired', 'broken'];
 
 /**
  * @param local The event happened on this instance.
- * @param scopes Whose its entities are, as far as that is known. They may have been deleted since.
+ * @param scopes The tenants of its entities, as far as they are known. The entities may have been deleted since.
  */
 export type EventListener = (event: LockEvent, local: boolean, scopes: RootScopes | undefined) => void;
 
@@ -25,7 +24,7 @@ export class EventHub {
     return () => void this.listeners.delete(listener);
   }
 
-  /** Whose a lock's entities were at its grant, if this instance heard of that. */
+  /** The tenants that a lock's entities belonged to at its grant, if this instance has heard of the grant. */
   scopesOf(lockId: string): RootScopes | undefined {
     return this.scopesByLock.get(lockId);
   }
@@ -48,7 +47,7 @@ export class EventHub {
   }
 
   publish(event: Omit<LockEvent, 'at'>, scopes?: RootScopes): void {
-    this.deliver({ at: isoTime(Date.now()), ...event }, true, scopes);
+    this.deliver({ at: new Date().toISOString(), ...event }, true, scopes);
   }
 
   about(lock: Lock, event: Omit<LockEvent, 'at' | 'paths' | 'user'> & { paths?: string[] }, scopes?: RootScopes): void {

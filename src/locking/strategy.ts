@@ -4,6 +4,7 @@ import type { PoolUse } from '../database/connection.js';
 import type { Transaction } from '../database/transaction.js';
 import type { Locking } from '../entity/author.js';
 import type { EntityStore } from '../entity/entity-store.js';
+import type { RootScopes } from '../entity/root-scopes.js';
 import type { Work } from '../entity/work.js';
 import type { Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
@@ -44,8 +45,13 @@ export interface PendingLock extends Claim {
   targets: Path[];
   /** The others. */
   resources: string[];
-  /** It has a place in the queue. */
-  queued: boolean;
+  /** The tenants of the entities' roots, where their types have a `scope`. */
+  scopes: RootScopes | undefined;
+  waitMs: number;
+  /** Aborted when the caller has gone. A grant tests it as its last step, and is never taken back afterwards. */
+  signal: AbortSignal | undefined;
+  /** It has joined the line. */
+  queued?: boolean;
 }
 
 export interface Granted {
@@ -64,6 +70,13 @@ export interface Blocked {
   /** The session holds a lock, so waiting could deadlock. */
   holdsOthers: boolean;
 }
+
+/** The try decided nothing, because what it had read changed under it. */
+export interface Undecided {
+  kind: 'undecided';
+}
+
+export type Outcome = Granted | Blocked | Undecided;
 
 export interface Ending {
   reason: LostReason;
@@ -107,6 +120,8 @@ export interface Sessions {
    * @throws `session-expired`
    */
   use(token: string, exact: boolean): Promise<Session>;
+  /** Lets a session that was just extended expire in this many seconds instead, unless it is used again. */
+  shorten(session: Session, seconds: number): Promise<void>;
   /** Ends the session and releases its locks. */
   close(session: Session): Promise<void>;
 }
@@ -126,7 +141,7 @@ export interface Line {
 /** Begins and ends locks. */
 export interface Grants {
   /** One try. It never waits for a holder, and a failed one leaves nothing locked. A grant leaves the line. */
-  attempt(request: PendingLock): Promise<Granted | Blocked>;
+  attempt(request: PendingLock): Promise<Outcome>;
   /** Runs `write` in a short transaction during which nobody is granted the claim's paths, unless it is blocked. */
   implicitly<Value>(
     claim: Claim,

@@ -4,50 +4,31 @@ import { TimedGate } from '../../support/timed-gate.js';
 import { failedWith, heldOutside } from '../../database/database-error.js';
 import type { Clock } from '../../support/clock.js';
 import type { Locking } from '../../entity/author.js';
-import type { RootScopes } from '../../entity/root-scopes.js';
 import type { Work } from '../../entity/work.js';
 import type { Viewer } from '../../model/viewer.js';
 import { atCapacity, type Claim, heldBy, newId, rootsOf } from './claim.js';
 import { periodically } from '../../support/periodically.js';
 import { Recent } from '../../support/recent.js';
-import type { Session } from '../session.js';
+import { OUTSIDE_PAUSES_MS, Retries } from './retries.js';
 import {
   type Blocked,
   blockedOutside,
   type Granted,
+  type Outcome,
   type PendingLock,
   type Strategy,
   type StrategyContext,
 } from '../strategy.js';
 import type { WaitingRequest, WaitingRoom } from './waiting-room.js';
 
-/**
- * The pauses before rows count as held by another application. An ordinary UPDATE is over within them, and nothing
- * is held meanwhile.
- */
-const OUTSIDE_PAUSES_MS = [5, 10, 20, 40, 80];
-
-/** No event says that another application let go, or that a waiter's instance died. */
+/** How often the head of each line tries unprompted. No event says that another application has let go of its rows. */
 const RETRY_FIRST_MS = 250;
 
 const REMEMBERED_TIME_OUTS = 100;
 
-export interface LockWish extends Omit<PendingLock, 'id' | 'sessionId' | 'queued'> {
-  /** Of the entities' roots, where their types have a `scope`. */
-  scopes: RootScopes | undefined;
-  waitMs: number;
-  /** Aborted when the caller has gone. */
-  signal: AbortSignal | undefined;
-}
-
 function locked({ holders, external }: Blocked, place?: number): EntityLockError {
   const error = external ? heldOutside() : heldBy(holders);
   return place === undefined ? error : new EntityLockError('locked', error.message, { ...error.details, place });
-}
-
-/** A waiter looks again when its session may have ended, so that it does not stay in the line. */
-function untilExpiry(session: Session, clock: Clock): number {
-  return Math.max(session.deadline - clock.now(), RETRY_FIRST_MS);
 }
 
 export function stopping(): EntityLockError {
@@ -57,7 +38,7 @@ export function stopping(): EntityLockError {
 /** Turns a strategy's single tries into a fair wait. A waiter holds no connection and no part of its paths. */
 export class Acquirer {
   private readonly gate: TimedGate;
-  /** By mode and paths, the latest try that sat out the lock time-out, as one does on a table that is locked whole. */
+  /** When a try for some mode and paths last waited for the whole lock time-out, as one does on a locked table. */
   private readonly timedOutAt = new Recent<number>(REMEMBERED_TIME_OUTS);
   private readonly stopRetrying: () => Promise<void>;
   private closed = false;
@@ -83,69 +64,61 @@ export class Acquirer {
   }
 
   /** @throws `locked` once the wait is over. */
-  async acquire(wish: LockWish): Promise<Granted> {
-    const { session, viewer, mode, paths, targets, resources, scopes, waitMs, signal } = wish;
-    const request: PendingLock = {
-      id: newId(),
-      sessionId: session.id,
-      session,
-      viewer,
-      mode,
-      paths,
-      targets,
-      resources,
-      queued: false,
-    };
-    const askedAt = this.clock.now();
+  async acquire(asked: Omit<PendingLock, 'id' | 'sessionId'>): Promise<Granted> {
+    const { clock, room } = this;
+    const request: PendingLock = Object.assign({ id: newId(), sessionId: asked.session.id }, asked);
+    const { session, paths, waitMs, signal } = request;
+    const askedAt = clock.now();
     const deadline = askedAt + waitMs;
+    const retries = new Retries();
     let waiter: WaitingRequest | undefined;
-    const mayWait = (outcome: Blocked): boolean => !outcome.holdsOthers && this.clock.now() < deadline;
+    let [served, placeKept] = [false, false];
 
-    // Joining and leaving happen inside the gate, so that the order of tries is the order of the line.
-    const tryOnce = async (): Promise<Granted | Blocked> => {
-      if (this.closed) throw stopping();
-      signal?.throwIfAborted();
+    // A request joins and leaves the line inside the gate, so that the order of tries is the order of the line.
+    const tryOnce = async (): Promise<Outcome> => {
       const outcome = await this.attempt(request, askedAt, deadline);
       if (outcome.kind === 'granted') {
-        if (waiter) this.room.leave(waiter);
-        if (waiter && mode === 'shared') this.room.wakeFirst(paths);
-        if (outcome.created) this.context.events.about(outcome.lock, { type: 'locked' }, scopes);
-      } else if (!waiter && waitMs > 0 && !outcome.holdsOthers) {
-        // Also if the try has used up the wait, so that there is a place to keep.
-        if (this.room.size >= this.maxWaiters) throw atCapacity('waiting requests', this.maxWaiters);
-        waiter = this.room.join(request);
+        served = outcome.created;
+        this.announce(request, outcome, waiter);
+      } else if (outcome.kind === 'blocked' && !waiter && waitMs > 0 && !outcome.holdsOthers) {
+        // It joins even if this try has used up its wait, so that it has a place to keep.
+        if (room.size >= this.maxWaiters) throw atCapacity('waiting requests', this.maxWaiters);
+        waiter = room.join(request);
         signal?.addEventListener('abort', waiter.wake);
         request.queued = true;
-        this.room.settle(waiter, await this.strategy.line.join(request));
+        room.settle(waiter, await this.strategy.line.join(request));
       }
       return outcome;
     };
 
-    let granted: Granted | undefined;
-    let place: number | undefined;
     try {
-      for (let outsideTries = 0; !granted;) {
+      for (;;) {
         const outcome = await this.gate.run([session.id, ...rootsOf(paths)], tryOnce);
-        if (outcome.kind === 'granted') granted = outcome;
+        if (outcome.kind === 'granted') return outcome;
+        const pause = retries.pauseAfter(outcome);
+        if (outcome.kind === 'undecided') continue;
+        const left = deadline - clock.now();
+        if (waiter && !outcome.holdsOthers && left > 0) {
+          // It looks again when its session may have ended, so that it does not stay in the line.
+          const untilExpiry = Math.max(session.deadline - clock.now(), RETRY_FIRST_MS);
+          await waiter.sleep(Math.min(pause ?? untilExpiry, left));
+        } else if (pause !== undefined) await sleep(pause);
+        else if (!waiter || outcome.holdsOthers) throw locked(outcome);
         else {
-          const pause = outcome.external ? OUTSIDE_PAUSES_MS[outsideTries++] : undefined;
-          if (waiter && mayWait(outcome))
-            await waiter.sleep(Math.min(pause ?? untilExpiry(session, this.clock), deadline - this.clock.now()));
-          else if (pause) await sleep(pause);
-          else {
-            const ranOut = outcome.holdsOthers ? undefined : waiter;
-            if (ranOut) place = await this.keepPlace(ranOut);
-            throw locked(outcome, place);
-          }
+          room.keepPlace(waiter);
+          const place = await this.strategy.line.keepPlace(waiter);
+          placeKept = true;
+          throw locked(outcome, place);
         }
       }
     } finally {
-      if (waiter) signal?.removeEventListener('abort', waiter.wake);
-      if (waiter && !granted?.created) await this.leave(waiter, place !== undefined);
+      if (waiter) {
+        signal?.removeEventListener('abort', waiter.wake);
+        room.leave(waiter);
+        if (!served && !placeKept) await this.strategy.line.leave(waiter);
+        if (!served) room.wakeFirst(paths);
+      }
     }
-    if (granted.created && signal?.aborted) await this.strategy.grants.end(granted.lock.id, { reason: 'released' });
-    signal?.throwIfAborted();
-    return granted;
   }
 
   /** Runs a write under a lock that lasts for this call alone. It does not wait, and does not overtake a waiter. */
@@ -157,7 +130,7 @@ export class Acquirer {
     const claim: Claim = { id: '', sessionId: sessionId ?? '', mode: 'exclusive', paths };
     // A try that failed only after waiting for the lock time-out is not repeated.
     const deadline = this.clock.now() + Math.min(2 * RETRY_FIRST_MS, this.context.database.timeouts.lock);
-    for (let outsideTries = 0; ;) {
+    for (const retries = new Retries(); ;) {
       const outcome = await this.gate
         .run(rootsOf(paths), () =>
           this.strategy.grants.implicitly(claim, viewer, async (work, locking) => ({
@@ -170,8 +143,8 @@ export class Acquirer {
           throw error;
         });
       if (outcome.kind === 'done') return outcome.value;
-      const pause = outcome.external && this.clock.now() < deadline ? OUTSIDE_PAUSES_MS[outsideTries++] : undefined;
-      if (!pause) throw locked(outcome);
+      const pause = this.clock.now() < deadline ? retries.pauseAfter(outcome) : undefined;
+      if (pause === undefined) throw locked(outcome);
       await sleep(pause);
     }
   }
@@ -184,10 +157,12 @@ export class Acquirer {
   }
 
   /**
-   * One try. A request with no time left sits out the lock time-out once at most, and not at all if an equal request
-   * has done so since it came.
+   * One try. On a locked table every try takes a whole lock time-out, and equal requests try one after another. So a
+   * request with no time left is refused untried if an equal one has timed out since it came.
    */
-  private async attempt(request: PendingLock, askedAt: number, deadline: number): Promise<Granted | Blocked> {
+  private async attempt(request: PendingLock, askedAt: number, deadline: number): Promise<Outcome> {
+    if (this.closed) throw stopping();
+    request.signal?.throwIfAborted();
     const asked = `${request.mode} ${request.paths.join(' ')}`;
     const startedAt = this.clock.now();
     if (startedAt >= deadline && (this.timedOutAt.get(asked) ?? 0) > askedAt) throw heldOutside();
@@ -201,14 +176,12 @@ export class Acquirer {
     return outcome;
   }
 
-  private keepPlace(waiter: WaitingRequest): Promise<number> {
-    this.room.keepPlace(waiter);
-    return this.strategy.line.keepPlace(waiter);
-  }
-
-  private async leave(waiter: WaitingRequest, placeKept: boolean): Promise<void> {
-    this.room.leave(waiter);
-    if (!placeKept) await this.strategy.line.leave(waiter);
-    this.room.wakeFirst(waiter.paths);
+  private announce(request: PendingLock, { lock, created }: Granted, waiter: WaitingRequest | undefined): void {
+    const { room } = this;
+    // A place that an earlier, equal request left is used up. Otherwise the holder could come back to it later.
+    room.forgetPlace(request);
+    if (waiter) room.leave(waiter);
+    if (waiter && request.mode === 'shared') room.wakeFirst(request.paths);
+    if (created) this.context.events.about(lock, { type: 'locked' }, request.scopes);
   }
 }

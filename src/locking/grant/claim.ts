@@ -3,7 +3,6 @@ import { EntityLockError } from '../../api/error.js';
 import { overlaps, rootOf } from '../../api/path-text.js';
 import type { EntityState, Lock, LockMode, LostReason } from '../../api/types.js';
 import { groupBy } from '../../support/lists.js';
-import { isoTime } from '../iso-time.js';
 
 /** What a lock holds or a request asks for. Paths are in the stored spelling. */
 export interface Claim {
@@ -18,8 +17,8 @@ export interface Waiter extends Claim {
   ticket: number;
 }
 
-/** A waiter, or several that ask for the same. */
-export interface Waiting extends Pick<Claim, 'mode' | 'paths'> {
+/** Waiters that ask for the same mode and paths. It has an `id` if it is one waiter, and otherwise a `count`. */
+export interface WaiterGroup extends Pick<Claim, 'mode' | 'paths'> {
   id?: string;
   count?: number;
 }
@@ -49,7 +48,7 @@ export function touches(claim: Pick<Claim, 'paths'>, paths: string[]): boolean {
   return claim.paths.some((own) => paths.some((path) => overlaps(own, path)));
 }
 
-export function conflicts(a: Waiting, b: Waiting): boolean {
+function conflicts(a: Pick<Claim, 'mode' | 'paths'>, b: Pick<Claim, 'mode' | 'paths'>): boolean {
   return (a.mode === 'exclusive' || b.mode === 'exclusive') && touches(a, b.paths);
 }
 
@@ -63,7 +62,7 @@ export function versionsOf(paths: string[], entities: EntityState[], resources: 
   });
 }
 
-export function toLock(record: LockRecord, line: Waiting[]): Lock {
+export function toLock(record: LockRecord, line: WaiterGroup[]): Lock {
   const { id, paths, mode, user, sessionId, fence } = record;
   const lock: Lock = {
     id,
@@ -71,8 +70,8 @@ export function toLock(record: LockRecord, line: Waiting[]): Lock {
     mode,
     user,
     sessionId,
-    acquiredAt: isoTime(record.acquiredAt),
-    expiresAt: isoTime(record.expiresAt),
+    acquiredAt: new Date(record.acquiredAt).toISOString(),
+    expiresAt: new Date(record.expiresAt).toISOString(),
     waiters: line.reduce((sum, each) => (each.id !== id && conflicts(record, each) ? sum + (each.count ?? 1) : sum), 0),
   };
   if (fence !== undefined) lock.fence = fence;
@@ -88,9 +87,15 @@ export type Decision =
 /**
  * The rule of both strategies, given the live locks and waiters on a request's roots. A request is granted whole or
  * not at all, and never ahead of an earlier one that it conflicts with.
- * @param line All who wait, where `waiters` are only those ahead of the request.
+ * @param waiters At least those who are ahead of the request.
+ * @param line All who wait. It is needed only for the count of waiters in a refusal.
  */
-export function decide(request: Claim, locks: LockRecord[], waiters: Waiter[], line: Waiting[] = waiters): Decision {
+export function decide(
+  request: Claim,
+  locks: LockRecord[],
+  waiters: Waiter[],
+  line: WaiterGroup[] = waiters,
+): Decision {
   const overlapping = locks.filter((lock) => touches(lock, request.paths));
   const own = overlapping.find((lock) => lock.sessionId === request.sessionId);
   if (own) {

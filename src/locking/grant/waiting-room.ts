@@ -8,12 +8,14 @@ const MAX_COMPARED = 100;
 /** For how long a wait that has run out can be renewed in its place. */
 const PLACE_KEPT_MS = 2000;
 
+const askedBy = ({ mode, paths }: Claim): string => JSON.stringify([mode, paths.toSorted()]);
+
 export class WaitingRequest implements Waiter {
   readonly id: string;
   readonly sessionId: string;
   readonly mode: Claim['mode'];
   readonly paths: string[];
-  /** The same for all who ask for the same. */
+  /** The mode and paths as text, which is equal for equal requests. */
   readonly asked: string;
   private woken = false;
   private resume: (() => void) | undefined;
@@ -24,7 +26,7 @@ export class WaitingRequest implements Waiter {
     private readonly clock: Clock,
   ) {
     ({ id: this.id, sessionId: this.sessionId, mode: this.mode, paths: this.paths } = claim);
-    this.asked = JSON.stringify([claim.mode, claim.paths.toSorted()]);
+    this.asked = askedBy(claim);
   }
 
   /** A wake that comes while the request is trying is kept, so that no release is missed. */
@@ -81,15 +83,15 @@ export class WaitingRoom {
    * @param ticket From a line that instances share, if there is one.
    */
   settle(waiter: WaitingRequest, ticket?: number): void {
-    const kept = this.takeKept(waiter);
+    const kept = this.forgetPlace(waiter);
     waiter.ticket = ticket ?? kept?.ticket ?? ++this.tickets;
     // The lock may have ended between the failed try and now.
     if (placeInLine(waiter, this.near(waiter.paths)) === 1) waiter.wake();
   }
 
-  /** Call it before {@link leave}. */
+  /** Remembers the ticket of a wait that has run out, for a request that renews it at once. */
   keepPlace(waiter: WaitingRequest): void {
-    this.takeKept(waiter);
+    this.forgetPlace(waiter);
     this.kept.add(waiter);
     this.clock.after(PLACE_KEPT_MS, () => this.kept.delete(waiter), true);
   }
@@ -97,6 +99,13 @@ export class WaitingRoom {
   /** Those who wait on these paths' roots, and those whose place is kept. Two who renew in step are then not both next. */
   withKeptPlaces(paths: string[]): WaitingRequest[] {
     return [...new Set([...this.near(paths), ...this.kept.near(paths)])];
+  }
+
+  /** Gives up the place that is kept for an equal request of the same session, and returns it. */
+  forgetPlace(claim: Claim): WaitingRequest | undefined {
+    const kept = this.kept.ofSession(claim.sessionId).find((each) => each.asked === askedBy(claim));
+    if (kept) this.kept.delete(kept);
+    return kept;
   }
 
   leave(waiter: WaitingRequest): void {
@@ -131,11 +140,5 @@ export class WaitingRoom {
 
   wakeEveryone(): void {
     for (const waiter of this.waiters.all()) waiter.wake();
-  }
-
-  private takeKept({ sessionId, asked }: WaitingRequest): WaitingRequest | undefined {
-    const kept = this.kept.ofSession(sessionId).find((each) => each.asked === asked);
-    if (kept) this.kept.delete(kept);
-    return kept;
   }
 }

@@ -1,6 +1,9 @@
 import { concernsOneStatement } from './failures.js';
 
-/** How long a batch waits for the one before it, which may be held up by a lock. */
+/** While fewer batches than this are under way, the next gathers only briefly. A distant database is then kept busy. */
+const OVERLAPPING = 4;
+const BRIEF_DELAY_MS = 1;
+/** How long a batch waits at most for those before it, which may be held up by a lock. */
 const MAX_DELAY_MS = 10;
 
 interface Member<Item, Value> {
@@ -24,10 +27,11 @@ export class Batcher<Item, Value> {
     private readonly run: (items: Item[]) => Promise<(Value | undefined)[]>,
   ) {}
 
-  /** Undefined if the caller must deal with the item alone, as after the failure of a statement, which may be another's. */
+  /** Undefined if the caller must deal with the item alone, as when a statement failed that may have been another's. */
   add(item: Item): Promise<Value | undefined> {
     return new Promise((resolve, reject) => {
-      if (this.underWay > 0) this.delayTimer ??= setTimeout(() => this.startGathered(), MAX_DELAY_MS);
+      const delayMs = this.underWay < OVERLAPPING ? BRIEF_DELAY_MS : MAX_DELAY_MS;
+      if (this.underWay > 0) this.delayTimer ??= setTimeout(() => this.startGathered(), delayMs);
       else if (this.gathering.length === 0) setImmediate(() => this.startGathered());
       this.gathering.push({ item, resolve, reject });
     });

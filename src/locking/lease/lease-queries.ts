@@ -35,7 +35,8 @@ export class LeaseQueries implements LockQueries {
   async on(paths: string[], transaction?: Transaction): Promise<() => Promise<Lock[]>> {
     const statement = this.sql.near(rootDigests(paths));
     const leases = toLeases(await (transaction?.execute(statement) ?? this.database.query(statement)));
-    return () => this.table.describe(leases.filter((lease) => lease.live && touches(lease, paths)));
+    const touching = leases.filter((lease) => touches(lease, paths));
+    return async () => this.table.describe((await this.table.confirm(touching)).filter((lease) => lease.live));
   }
 
   async ofSession(session: Session): Promise<Lock[]> {
@@ -61,7 +62,7 @@ export class LeaseQueries implements LockQueries {
   private async page({ user, path, after, limit }: LockFilter): Promise<Lease[]> {
     const root = path === undefined ? undefined : digest(rootOf(path));
     try {
-      return toLeases(await this.database.query(this.sql.page(after, limit, user, root)));
+      return await this.table.read(this.sql.page(after, limit, user, root));
     } catch (error) {
       // Nobody has a name that the database's encoding lacks.
       if (user !== undefined && failedWith(error, 'invalid')) return [];

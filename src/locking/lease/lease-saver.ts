@@ -8,11 +8,11 @@ import type { Transaction } from '../../database/transaction.js';
 import type { Locking } from '../../entity/author.js';
 import type { Row } from '../../entity/row.js';
 import type { Work } from '../../entity/work.js';
-import { lockLost, type LockRecord, notHolder, toLock } from '../grant/claim.js';
+import { type LockRecord, toLock } from '../grant/claim.js';
 import { Recent } from '../../support/recent.js';
 import { snapshotOf } from '../save/snapshot.js';
 import type { Save, Written } from '../save/save.js';
-import { type Session, sessionExpired } from '../session.js';
+import type { Session } from '../session.js';
 import type { StrategyContext } from '../strategy.js';
 import type { LeaseTable } from './lease-table.js';
 import { type Lease, rootDigests, toLeases, toLine } from './stored-form.js';
@@ -81,9 +81,9 @@ export class LeaseSaver {
     } catch (error) {
       // A lost lease is the better explanation of any refusal, such as rows that its next holder is writing.
       if (failedWith(error, 'outcome-unknown', 'unavailable', 'capacity')) throw error;
-      throw (await this.loss(session, lockId)) ?? error;
+      throw (await this.table.whyLost(session.id, lockId)) ?? error;
     }
-    const loss = await this.loss(session, lockId);
+    const loss = await this.table.whyLost(session.id, lockId);
     if (loss) throw loss;
     return undefined;
   }
@@ -177,18 +177,5 @@ export class LeaseSaver {
       events.ended(lock, { reason: 'saved' });
     }
     return entities;
-  }
-
-  /** Why the session cannot save under this lease, if it cannot. */
-  private async loss(session: Session, lockId: string): Promise<EntityLockError | undefined> {
-    const [alive, found] = await this.context.database.run('read', [
-      this.sql.sessions.isLive(session.id),
-      this.sql.locks.byId(lockId),
-    ]);
-    const [lease] = found ? toLeases(found) : [];
-    if (alive?.rows.length === 0) return sessionExpired();
-    if (!lease) return lockLost(await this.table.whyEnded(lockId));
-    if (!lease.live) return lockLost('expired');
-    return lease.sessionId === session.id ? undefined : notHolder();
   }
 }

@@ -1,28 +1,33 @@
+import type { EntityLockError } from '../../api/error.js';
 import { rootOf } from '../../api/path-text.js';
 import type { Lock, LostReason } from '../../api/types.js';
 import type { Database } from '../../database/database.js';
 import type { Query, Result, Statement } from '../../database/statement.js';
 import type { LeaseSql } from '../../dialects/lease-sql.js';
 import type { Transaction } from '../../database/transaction.js';
+import { decodeRows } from '../../database/decode-rows.js';
 import type { Locking } from '../../entity/author.js';
 import { groupBy } from '../../support/lists.js';
 import {
   type Claim,
   decide,
   type Decision,
+  lockLost,
   type LockRecord,
+  notHolder,
   requireUnheld,
   rootsOf,
   toLock,
   touches,
-  type Waiting,
+  type WaiterGroup,
 } from '../grant/claim.js';
 import type { EventHub } from '../event-hub.js';
+import { sessionExpired } from '../session.js';
 import type { Ending } from '../strategy.js';
 import { concernsOneStatement } from './failures.js';
 import { digest, type Lease, rootDigests, toLeases, toLine, toWaiters } from './stored-form.js';
 
-const ROOTS_PER_STATEMENT = 1024;
+const KEYS_PER_STATEMENT = 1024;
 const REAPED_AT_ONCE = 200;
 /** How many of the waiters ahead of a claim are read at first. One that holds it up is nearly always among them. */
 const HEAD_OF_LINE = 8;
@@ -32,16 +37,16 @@ const ALL_WAITERS = 2 ** 31 - 1;
 export interface Verdict {
   claim: Claim;
   decision: Decision;
-  /** End these with the grant, not just pass them over: a heartbeat that is still committing could revive one. */
+  /** The expired leases that are in the claim's way. Whoever takes their place ends them in the same transaction. */
   overdue: Lease[];
-  line: Waiting[];
+  line: WaiterGroup[];
 }
 
-/** Runs a statement for each share of these paths' roots. */
-function byRoots(query: Query, paths: string[], build: (roots: string[]) => Statement): Promise<Result[]> {
-  const roots = rootDigests(paths);
+/** Runs a statement for each share of a list that may be too long for one. */
+function inShares(query: Query, keys: string[], build: (share: string[]) => Statement): Promise<Result[]> {
   const reads: Promise<Result>[] = [];
-  while (roots.length > 0) reads.push(query(build(roots.splice(0, ROOTS_PER_STATEMENT))));
+  for (let at = 0; at < keys.length; at += KEYS_PER_STATEMENT)
+    reads.push(query(build(keys.slice(at, at + KEYS_PER_STATEMENT))));
   return Promise.all(reads);
 }
 
@@ -61,16 +66,49 @@ export class LeaseTable {
     this.sql = database.dialect.lease;
   }
 
-  /** Call it in the claim's turn. @param queued The claim is in the line. */
-  async judge(transaction: Transaction, claim: Claim, queued: boolean): Promise<Verdict> {
+  /**
+   * The leases that a statement finds, oldest first. This is the one place that decides that a lease has expired.
+   *
+   * A session that looks expired may have a heartbeat that began in time and is still committing. So its leases count
+   * as live unless the session is still expired once no heartbeat holds its row. No later heartbeat can then succeed.
+   * @param transaction Of the kind `write`. Without one, the statements run in transactions of their own.
+   */
+  async read(statement: Statement, transaction?: Transaction): Promise<Lease[]> {
+    const found = await (transaction?.execute(statement) ?? this.database.query(statement));
+    return this.confirm(toLeases(found), transaction);
+  }
+
+  /** The second half of {@link read}, for leases that were read in a transaction that cannot lock. */
+  async confirm(leases: Lease[], transaction?: Transaction): Promise<Lease[]> {
+    const doubtful = leases.filter(({ live, withinHold }) => withinHold && !live);
+    if (doubtful.length === 0) return leases;
+    const expiries = await this.liveSessions([...new Set(doubtful.map(({ sessionId }) => sessionId))], transaction);
+    for (const lease of doubtful) {
+      const expiresAt = expiries.get(lease.sessionId);
+      if (expiresAt !== undefined) Object.assign(lease, { live: true, expiresAt: Math.min(expiresAt, lease.endsAt) });
+    }
+    return leases;
+  }
+
+  /** The expiries of those sessions that are live. The others are over for good. */
+  async liveSessions(ids: string[], transaction?: Transaction): Promise<Map<string, number>> {
+    const query: Query = (statement) => transaction?.execute(statement) ?? this.database.write(statement);
+    const results = await inShares(query, ids, (share) => this.sql.sessions.confirm(share));
+    return new Map(decodeRows(results, { id: 'text', expiresAt: 'number' }).map((row) => [row.id, row.expiresAt]));
+  }
+
+  /**
+   * The caller must hold the mutexes of the claim's roots, or two grants could both find them free.
+   * @param queued The claim has joined the line.
+   */
+  async judge(transaction: Transaction, claim: Claim, queued = false): Promise<Verdict> {
     const { locks, waiters } = this.sql;
     const roots = rootDigests(claim.paths);
-    const [near, others, head] = await Promise.all([
-      transaction.execute(locks.near(roots)),
+    const [leases, others, head] = await Promise.all([
+      this.read(locks.near(roots), transaction),
       transaction.execute(waiters.line(roots, claim.id)),
       transaction.execute(waiters.ahead(roots, claim.id, HEAD_OF_LINE)),
     ]);
-    const leases = toLeases(near);
     const live = leases.filter((lease) => lease.live);
     const line = queued ? [...toLine(others), claim] : toLine(others);
     let decision = decide(claim, live, toWaiters(head), line);
@@ -88,7 +126,8 @@ export class LeaseTable {
       beforeWrites,
       requireUnheld: async (paths) => {
         const query = queryIn(transaction);
-        const near = toLeases(...(await byRoots(query, paths, (roots) => this.sql.locks.near(roots))));
+        const found = await inShares(query, rootDigests(paths), (roots) => this.sql.locks.near(roots));
+        const near = await this.confirm(toLeases(...found), transaction);
         const others = near.filter(({ id, live }) => live && id !== writer.id);
         requireUnheld(writer, paths, await this.describe(others, query));
       },
@@ -97,7 +136,7 @@ export class LeaseTable {
 
   /** The live ones of those that a statement finds. */
   async find(statement: Statement): Promise<Lock[]> {
-    return this.describe(toLeases(await this.database.query(statement)).filter((lease) => lease.live));
+    return this.describe((await this.read(statement)).filter((lease) => lease.live));
   }
 
   /** For each session, its locks. */
@@ -109,7 +148,7 @@ export class LeaseTable {
   /** Counts each lock's waiters. Inside a transaction, pass its own `query`: the pool may have no second connection. */
   async describe(leases: LockRecord[], query = this.database.query): Promise<Lock[]> {
     const paths = leases.flatMap((lease) => lease.paths);
-    const line = toLine(...(await byRoots(query, paths, (roots) => this.sql.waiters.line(roots, ''))));
+    const line = toLine(...(await inShares(query, rootDigests(paths), (roots) => this.sql.waiters.line(roots, ''))));
     return leases.map((lease) => toLock(lease, line));
   }
 
@@ -126,8 +165,8 @@ export class LeaseTable {
   }
 
   /**
-   * Counts 1 if the lease was still live and as it was read. Otherwise do not commit a dropped path: another instance
-   * may have amended the lease for another of its entities.
+   * Stores a lease's new paths and versions. The result counts 1 if the lease was still live and as it was read.
+   * Otherwise the caller must not commit a dropped path, because another instance may have changed the lease.
    */
   amend(transaction: Transaction, lease: LockRecord, paths: string[], versions: string[]): Promise<Result> {
     const { locks } = this.sql;
@@ -164,49 +203,56 @@ export class LeaseTable {
     };
   }
 
-  /** Ends the leases that the statements find, in one transaction with the statements `before` and `after`. */
-  end(
-    find: Statement[],
-    ending: Ending,
-    before: Statement[] = [],
-    after: Statement[] = [],
-  ): Promise<{ found: Lease[]; ended: number }> {
+  /**
+   * Ends the leases that a statement finds, in one transaction with the statements `before` and `after`.
+   * @returns Whether it has ended a lease that was live.
+   */
+  end(find: Statement, ending: Ending, before: Statement[] = [], after: Statement[] = []): Promise<boolean> {
     return this.database.transact('write', async (transaction) => {
       transaction.defer(...before);
-      const results = await Promise.all(find.map((statement) => transaction.execute(statement)));
-      const found = toLeases(...results);
+      const found = await this.read(find, transaction);
       const publishEndings = this.endIn(transaction, found, ending);
       transaction.defer(...after);
       await transaction.commit();
-      return { found, ended: await publishEndings() };
+      return (await publishEndings()) > 0 && found.some((lease) => lease.live);
     });
   }
 
-  /** Ends overdue leases. One that cannot be ended, as when a transaction holds its row, holds up no other. */
+  /** Ends the expired leases. One that cannot be ended, as when a transaction holds its row, holds up no other. */
   async reap(stop: AbortSignal, report: (error: unknown) => void): Promise<void> {
-    const overdue = [this.sql.locks.pastHold(REAPED_AT_ONCE), this.sql.locks.ofExpiredSessions(REAPED_AT_ONCE)];
-    try {
-      while (!stop.aborted && (await this.end(overdue, { reason: 'expired' })).ended >= REAPED_AT_ONCE);
-    } catch (error) {
-      if (!concernsOneStatement(error)) throw error;
-      for (const lease of toLeases(...(await this.database.run('read', overdue)))) {
-        if (stop.aborted) return;
-        await this.endOverdue(lease).catch((own: unknown) => {
-          if (!concernsOneStatement(own)) throw own;
-          report(own);
-        });
-      }
+    const { locks } = this.sql;
+    const overdue = [locks.pastHold(REAPED_AT_ONCE), locks.ofExpiredSessions(REAPED_AT_ONCE)];
+    for (let ended = REAPED_AT_ONCE; ended >= REAPED_AT_ONCE && !stop.aborted;) {
+      const leases = toLeases(...(await this.database.run('read', overdue)));
+      if (leases.length === 0) return;
+      ended = await this.endExpired(leases).catch(async (error: unknown) => {
+        if (!concernsOneStatement(error)) throw error;
+        for (const lease of leases) {
+          if (stop.aborted) break;
+          await this.endExpired([lease]).catch((own: unknown) => {
+            if (!concernsOneStatement(own)) throw own;
+            report(own);
+          });
+        }
+        return 0;
+      });
     }
   }
 
-  async whyEnded(lockId: string): Promise<LostReason> {
-    const { rows } = await this.database.query(this.sql.locks.whyEnded(lockId));
-    return (rows[0]?.[0] as LostReason | undefined) ?? 'unknown';
+  /** Why the session cannot save under this lease, if it cannot. */
+  async whyLost(sessionId: string, lockId: string): Promise<EntityLockError | undefined> {
+    const [lease] = await this.read(this.sql.locks.byId(lockId));
+    if ((await this.liveSessions([sessionId])).size === 0) return sessionExpired();
+    if (lease?.live) return lease.sessionId === sessionId ? undefined : notHolder();
+    if (lease) return lockLost('expired');
+    const [ended] = decodeRows(await this.database.query(this.sql.locks.whyEnded(lockId)), { reason: 'text' });
+    return lockLost((ended?.reason as LostReason | undefined) ?? 'unknown');
   }
 
-  private endOverdue(lease: Lease): Promise<number> {
+  private endExpired(overdue: Lease[]): Promise<number> {
     return this.database.transact('write', async (transaction) => {
-      const publishEndings = this.endIn(transaction, [lease], { reason: 'expired' });
+      const expired = (await this.confirm(overdue, transaction)).filter((lease) => !lease.live);
+      const publishEndings = this.endIn(transaction, expired, { reason: 'expired' });
       await transaction.commit();
       return publishEndings();
     });

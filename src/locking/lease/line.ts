@@ -1,13 +1,12 @@
 import type { Database } from '../../database/database.js';
 import type { Result, Statement } from '../../database/statement.js';
+import { decodeRow } from '../../database/decode-rows.js';
 import { itemAt } from '../../support/lists.js';
 import { type Claim, placeInLine, type Waiter } from '../grant/claim.js';
 import type { WaitingRoom } from '../grant/waiting-room.js';
 import type { Line } from '../strategy.js';
 import { takeTurns } from './advisory-locks.js';
-import { keptAs, rootDigests, toWaiters } from './stored-form.js';
-
-const storedPaths = ({ paths }: Claim): string => JSON.stringify(paths.toSorted());
+import { keptAs, rootDigests, toWaiters, waiterPaths } from './stored-form.js';
 
 /** This instance's places in the line that all instances share. */
 export class LeaseLine implements Line {
@@ -21,21 +20,21 @@ export class LeaseLine implements Line {
   async join(claim: Claim): Promise<number> {
     const { waiters } = this.database.dialect.lease;
     const roots = rootDigests(claim.paths);
-    const row = [claim.id, claim.sessionId, this.instanceId, claim.mode, storedPaths(claim)] as const;
-    const { rows } = await this.underMutex(claim, [
+    const row = [claim.id, claim.sessionId, this.instanceId, claim.mode, waiterPaths(claim)] as const;
+    const ticket = await this.underMutex(claim, [
       waiters.resume(roots, ...row, keptAs(claim.sessionId)),
       ...roots.map((root) => waiters.add(root, ...row)),
       waiters.ticket(roots, claim.id),
     ]);
-    return Number(rows[0]?.[0]);
+    return decodeRow(ticket, { ticket: 'number' }).ticket;
   }
 
-  /** An earlier kept place goes. The rows stay until {@link sweep} finds that the waiting room has forgotten the place. */
+  /** It replaces an earlier kept place. The rows stay until {@link sweep} finds that the place has been forgotten. */
   async keepPlace(waiter: Waiter): Promise<number> {
     const { waiters } = this.database.dialect.lease;
     const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
     const ahead = await this.underMutex(waiter, [
-      waiters.dropKept(roots, kept, waiter.mode, storedPaths(waiter)),
+      waiters.dropKept(roots, kept, waiter.mode, waiterPaths(waiter)),
       waiters.keep(roots, waiter.id, kept),
       waiters.earlier(roots, waiter.id),
     ]);

@@ -7,12 +7,12 @@ const ROWS_AT_ONCE = 1000;
 const ROUNDS_AT_ONCE = 20;
 const EVENT_RETENTION_MS = 60_000;
 
-/** Removes what has been over for longer than it is kept. Any instance may; they take turns. */
+/** Removes what has been over for longer than it is kept. Every instance does so, under one mutex. */
 export async function prune(database: Database, retentionMs: number, report: (error: unknown) => void): Promise<void> {
-  const turn = database.dialect.control.lockNames(['prune'], 'exclusive');
+  const mutex = database.dialect.control.lockNames(['prune'], 'exclusive');
   const run = async (statements: Statement[]): Promise<void> => {
     for (let round = 0; round < ROUNDS_AT_ONCE; round++) {
-      const [, ...results] = await database.run('write', [turn, ...statements]);
+      const [, ...results] = await database.run('write', [mutex, ...statements]);
       if (results.every(({ count }) => count < ROWS_AT_ONCE)) return;
     }
   };

@@ -70,7 +70,7 @@ export class LockTable {
     });
   }
 
-  /** They cannot be passed over: their transactions still hold rows and a connection. */
+  /** Ends those that are overdue or have lost their connection. Until then, their transactions may still hold rows. */
   async endLapsed(locks: HeldLock[]): Promise<void> {
     await Promise.all(locks.filter((lock) => !lock.live).map((lock) => this.end(lock.id, { reason: 'expired' })));
   }
@@ -79,21 +79,21 @@ export class LockTable {
    * Runs `work` after all else that is under way for the lock. So a double click saves once, and the reaper never
    * interrupts a commit.
    * @param work Is given no lock if that has ended, is overdue or has lost its connection.
-   * @param when `soon` fails with `capacity` if the turn is long in coming.
+   * @param when `soon` fails with `capacity` if the earlier work takes too long.
    */
   inTurn<Value>(
     lockId: string,
     work: (lock: HeldLock | undefined) => Promise<Value>,
     when: 'soon' | 'eventually' = 'soon',
   ): Promise<Value> {
-    const turn = async (): Promise<Value> => {
+    const confirmed = async (): Promise<Value> => {
       const lock = this.index.get(lockId);
       return work(lock && (await this.confirm(lock)) ? lock : undefined);
     };
-    return when === 'soon' ? this.gate.run([lockId], turn) : this.gate.runEventually(lockId, turn);
+    return when === 'soon' ? this.gate.run([lockId], confirmed) : this.gate.runEventually(lockId, confirmed);
   }
 
-  // The methods below are for the lock's turn.
+  // Call the methods below only from work that is running for the lock, so that nothing else uses its transaction.
 
   /** Whether the lock stands. If it has lapsed, it is ended. */
   async confirm(lock: HeldLock): Promise<boolean> {

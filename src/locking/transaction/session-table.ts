@@ -3,7 +3,10 @@ import { hashToken, isLive, type Session, sessionExpired } from '../session.js';
 import type { Sessions, StrategyContext } from '../strategy.js';
 import type { LockTable } from './lock-table.js';
 
-/** Sessions in memory. Whoever has a session object sees its expiry move. */
+/**
+ * Sessions in memory. Whoever has a session object sees its expiry move. Only a live session is extended, and
+ * the test and the extension are one synchronous step, so an expiry is final.
+ */
 export class SessionTable implements Sessions {
   private readonly byTokenHash = new Map<string, Session>();
 
@@ -24,6 +27,12 @@ export class SessionTable implements Sessions {
   use(token: string): Promise<Session> {
     const session = this.byTokenHash.get(hashToken(token));
     return session && isLive(session, this.context.clock) ? this.extend(session) : Promise.reject(sessionExpired());
+  }
+
+  shorten(session: Session, seconds: number): Promise<void> {
+    session.expiresAt = Math.min(session.expiresAt, Date.now() + seconds * 1000);
+    session.deadline = Math.min(session.deadline, this.context.clock.now() + seconds * 1000);
+    return Promise.resolve();
   }
 
   async close(session: Session): Promise<void> {

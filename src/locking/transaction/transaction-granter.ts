@@ -12,6 +12,7 @@ import {
   type Ending,
   type Granted,
   type Grants,
+  type Outcome,
   type PendingLock,
   type StrategyContext,
 } from '../strategy.js';
@@ -34,7 +35,7 @@ export class TransactionGranter implements Grants {
     private readonly held: Database,
   ) {}
 
-  async attempt(request: PendingLock): Promise<Granted | Blocked> {
+  async attempt(request: PendingLock): Promise<Outcome> {
     const { table } = this;
     if (table.index.hasAnyNear(request.paths)) await table.endLapsed(table.index.near(request.paths));
     if (!isLive(request.session, this.context.clock)) throw sessionExpired();
@@ -42,8 +43,7 @@ export class TransactionGranter implements Grants {
     const decision = table.decide(request);
     if (decision.kind === 'blocked') return table.blocked(decision.holders, own > 0);
     try {
-      if (decision.kind === 'same')
-        return (await this.grantAgain(request, decision.lock.id)) ?? (await this.attempt(request));
+      if (decision.kind === 'same') return await this.grantAgain(request, decision.lock.id);
       const { maxLocks, maxLocksPerSession } = this.context.limits;
       if (own >= maxLocksPerSession) throw atCapacity('locks for one session', maxLocksPerSession);
       if (!this.hasRoomFor(request)) await table.endLapsed(table.index.all());
@@ -92,6 +92,7 @@ export class TransactionGranter implements Grants {
       if (request.resources.length > 0) await lock.lockResources(request.resources);
       const entities = (await lock.lockRows(request)).map((row) => row.toState());
       if (!isLive(request.session, this.context.clock)) throw sessionExpired();
+      request.signal?.throwIfAborted();
       lock.versions = versionsOf(lock.paths, entities, request.resources);
       lock.start(++this.grants);
       this.table.index.add(lock);
@@ -104,10 +105,10 @@ export class TransactionGranter implements Grants {
     }
   }
 
-  /** Hands the holder its entities again. Undefined if the lock ended meanwhile. */
-  private grantAgain(request: PendingLock, lockId: string): Promise<Granted | undefined> {
-    return this.table.inTurn(lockId, async (lock) => {
-      if (lock?.paths.length !== request.paths.length) return undefined;
+  /** Hands the holder its entities again. It decides nothing if the lock has ended or shrunk meanwhile. */
+  private grantAgain(request: PendingLock, lockId: string): Promise<Outcome> {
+    return this.table.inTurn(lockId, async (lock): Promise<Outcome> => {
+      if (lock?.paths.length !== request.paths.length) return { kind: 'undecided' };
       lock.transaction.savepoint();
       try {
         const entities = (await lock.lockRows(request)).map((row) => row.toState());
@@ -115,7 +116,7 @@ export class TransactionGranter implements Grants {
         return { kind: 'granted', lock: this.table.describe(lock), entities, created: false };
       } catch (error) {
         if (await this.table.recover(lock)) throw error;
-        return undefined;
+        return { kind: 'undecided' };
       }
     });
   }

@@ -15,7 +15,7 @@ const KEPT = {
   near: locks.near(keys),
   byId: locks.byId('a'),
   ofSessions: locks.ofSessions(keys),
-  claimed: locks.claimed(keys),
+  contested: locks.contested(keys),
   amend: locks.amend('a', '[]', '[]', '[]'),
   end: locks.end('a', keys, 'released'),
   endBySave: locks.endBySave('a', keys, '[]'),

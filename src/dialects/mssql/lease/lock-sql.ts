@@ -5,7 +5,8 @@ import { variable } from '../quote.js';
 import { later, milliseconds, NOW, SESSION_LIVE, statement, WITHIN_HOLD } from './words.js';
 
 const COLUMNS = `l.id, l.session_id, s.user_name, l.mode, l.paths, l.versions, l.fence, ${milliseconds('l.acquired_at')},
-  ${milliseconds('l.ends_at')}, ${milliseconds('s.expires_at')}, CASE WHEN ${WITHIN_HOLD} AND ${SESSION_LIVE} THEN 1 ELSE 0 END`;
+  ${milliseconds('l.ends_at')}, ${milliseconds('s.expires_at')}, CASE WHEN ${WITHIN_HOLD} THEN 1 ELSE 0 END,
+  CASE WHEN ${SESSION_LIVE} THEN 1 ELSE 0 END`;
 const BY_KEY = `SELECT ${COLUMNS} FROM entity_lock.locks AS l WITH (FORCESEEK)
   JOIN entity_lock.sessions AS s WITH (FORCESEEK) ON s.id = l.session_id`;
 const WITH_SESSIONS = 'entity_lock.locks AS l JOIN entity_lock.sessions AS s ON s.id = l.session_id';
@@ -60,7 +61,7 @@ export const lockSql: LockSql = {
     return statement(`
       SELECT ${COLUMNS} FROM (
         SELECT TOP (CAST($2 AS int)) * FROM entity_lock.locks AS o WHERE ${tests.join(' AND ')} ORDER BY o.fence
-      ) AS l LEFT JOIN entity_lock.sessions AS s ON s.id = l.session_id`)(...values);
+      ) AS l JOIN entity_lock.sessions AS s ON s.id = l.session_id`)(...values);
   },
 
   pastHold: statement(
@@ -71,7 +72,7 @@ export const lockSql: LockSql = {
     SELECT TOP (CAST($1 AS int)) ${COLUMNS} FROM ${WITH_SESSIONS} WHERE s.ended = 0 AND s.expires_at <= ${NOW}
     ORDER BY s.expires_at`),
 
-  claimed: statement(`
+  contested: statement(`
     SELECT p.root FROM entity_lock.lock_paths AS p WITH (FORCESEEK) WHERE p.root IN ($1)
     UNION SELECT w.root FROM entity_lock.waiters AS w WITH (FORCESEEK) WHERE w.root IN ($1)`),
 

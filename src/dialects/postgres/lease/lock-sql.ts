@@ -3,7 +3,7 @@ import { ROW_KEY_LENGTH } from '../../row-key.js';
 import { anyOf, milliseconds, NOW, scan, SESSION_LIVE, span, statement, WITHIN_HOLD } from './words.js';
 
 const COLUMNS = `l.id, l.session_id, s.user_name, l.mode, l.paths, l.versions, l.fence, ${milliseconds('l.acquired_at')},
-  ${milliseconds('l.ends_at')}, ${milliseconds('s.expires_at')}, (${WITHIN_HOLD} AND ${SESSION_LIVE})::int`;
+  ${milliseconds('l.ends_at')}, ${milliseconds('s.expires_at')}, (${WITHIN_HOLD})::int, (${SESSION_LIVE})::int`;
 const BY_KEY = `SELECT ${COLUMNS}
   FROM entity_lock.locks AS l, LATERAL (SELECT * FROM entity_lock.sessions WHERE id = l.session_id OFFSET 0) AS s`;
 const WITH_SESSIONS = 'entity_lock.locks AS l JOIN entity_lock.sessions AS s ON s.id = l.session_id';
@@ -44,7 +44,7 @@ export const lockSql: LockSql = {
     return scan(`
       SELECT ${COLUMNS}
       FROM (SELECT * FROM entity_lock.locks WHERE ${tests.join(' AND ')} ORDER BY fence LIMIT $2::int) AS l
-      LEFT JOIN entity_lock.sessions AS s ON s.id = l.session_id`)(...values);
+      JOIN entity_lock.sessions AS s ON s.id = l.session_id`)(...values);
   },
 
   pastHold: scan(`SELECT ${COLUMNS} FROM ${WITH_SESSIONS} WHERE l.ends_at <= ${NOW} ORDER BY l.ends_at LIMIT $1::int`),
@@ -53,7 +53,7 @@ export const lockSql: LockSql = {
     SELECT ${COLUMNS} FROM ${WITH_SESSIONS} WHERE s.ended = 0 AND s.expires_at <= ${NOW}
     ORDER BY s.expires_at LIMIT $1::int`),
 
-  claimed: statement(`
+  contested: statement(`
     SELECT wanted FROM (SELECT unnest((SELECT $1::text[])) AS wanted) AS roots
     WHERE EXISTS (SELECT FROM entity_lock.lock_paths WHERE root = wanted OFFSET 0)
       OR EXISTS (SELECT FROM entity_lock.waiters WHERE root = wanted OFFSET 0)`),

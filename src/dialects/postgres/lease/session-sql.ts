@@ -1,14 +1,21 @@
 import type { SessionSql } from '../../lease-sql.js';
-import { anyOf, milliseconds, NOW, scan, SESSION_LIVE, statement, WITHIN_HOLD } from './words.js';
+import { anyOf, milliseconds, NOW, scan, SESSION_LIVE, span, statement, WITHIN_HOLD } from './words.js';
 
-const EXTEND = `UPDATE entity_lock.sessions AS s
-  SET expires_at = greatest(s.expires_at, ${NOW} + s.ttl_seconds * interval '1 second')`;
-const EXTENDED = `RETURNING s.token_hash, s.id, s.user_name, s.ttl_seconds, ${milliseconds('s.expires_at')}`;
+/**
+ * The subquery locks the rows and yields their latest versions. Only then is the time read: `clock_timestamp()` is
+ * volatile and OFFSET 0 fences the subquery, so the planner cannot move the test below the lock.
+ */
+const liveOnceLocked = (condition: string, lock: string): string => `
+  FROM (SELECT id, ended, expires_at FROM entity_lock.sessions WHERE ${condition} OFFSET 0 ${lock}) AS held
+  WHERE held.ended = 0 AND held.expires_at > clock_timestamp()`;
 
-const extendFree = statement(`
-  ${EXTEND} WHERE ${SESSION_LIVE} AND s.token_hash = ANY (ARRAY(
-    SELECT token_hash FROM entity_lock.sessions WHERE token_hash = ${anyOf('$1')} FOR NO KEY UPDATE SKIP LOCKED))
-  ${EXTENDED}`);
+const extension = (condition: string, lock: string): string => `
+  UPDATE entity_lock.sessions AS s
+  SET expires_at = greatest(s.expires_at, ${NOW} + s.ttl_seconds * interval '1 second')
+  WHERE s.id = ANY (ARRAY(SELECT held.id ${liveOnceLocked(condition, lock)}))
+  RETURNING s.token_hash, s.id, s.user_name, s.ttl_seconds, ${milliseconds('s.expires_at')}`;
+
+const extendFree = statement(extension(`token_hash = ${anyOf('$1')}`, 'FOR NO KEY UPDATE SKIP LOCKED'));
 
 export const sessionSql: SessionSql = {
   open: statement(`
@@ -16,13 +23,19 @@ export const sessionSql: SessionSql = {
     VALUES ($1, $2, $3, $4::int, ${NOW} + $4::int * interval '1 second')
     RETURNING ${milliseconds('expires_at')}`),
 
-  extend: statement(`${EXTEND} WHERE s.token_hash = $1 AND ${SESSION_LIVE} ${EXTENDED}`),
+  extend: statement(extension('token_hash = $1', 'FOR NO KEY UPDATE')),
 
   extendFree: (tokenHashes) => [extendFree(tokenHashes)],
 
-  close: statement(`UPDATE entity_lock.sessions SET ended = 1, expires_at = ${NOW} WHERE id = $1`),
+  confirm: statement(
+    `SELECT held.id, ${milliseconds('held.expires_at')} ${liveOnceLocked(`id = ${anyOf('$1')}`, 'FOR SHARE')}`,
+  ),
 
-  isLive: statement(`SELECT 1 FROM entity_lock.sessions AS s WHERE s.id = $1 AND ${SESSION_LIVE}`),
+  shorten: statement(
+    `UPDATE entity_lock.sessions SET expires_at = least(expires_at, ${NOW} + ${span('$2')}) WHERE id = $1`,
+  ),
+
+  close: statement(`UPDATE entity_lock.sessions SET ended = 1, expires_at = ${NOW} WHERE id = $1`),
 
   standing: statement(`
     SELECT s.id, ${milliseconds('s.expires_at')},

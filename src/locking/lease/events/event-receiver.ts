@@ -1,6 +1,6 @@
 import type { Database } from '../../../database/database.js';
 import type { Statement } from '../../../database/statement.js';
-import { texts } from '../../../dialects/dialect.js';
+import { decodeRows, type RowOf } from '../../../database/decode-rows.js';
 import type { EventSql } from '../../../dialects/lease-sql.js';
 import type { Notice } from './notice.js';
 
@@ -14,9 +14,9 @@ interface Cursor {
 
 const START: Cursor = { id: 0n, publishedAt: 0 };
 
-function cursorOf([id, publishedAt]: string[]): Cursor {
-  return id === undefined ? START : { id: BigInt(id), publishedAt: Number(publishedAt) };
-}
+const CURSOR = { id: 'text', publishedAt: 'number' } as const;
+
+const cursorOf = ({ id, publishedAt }: RowOf<typeof CURSOR>): Cursor => ({ id: BigInt(id), publishedAt });
 
 /** Reads the notices of other instances, in the order they were stored. */
 export class EventReceiver {
@@ -60,16 +60,20 @@ export class EventReceiver {
     }
   }
 
-  /** Reads the last row up to the cursor too. Rows are pruned oldest first, so that is the cursor's own or none. */
+  /**
+   * The statement also returns the last row at or before the cursor. Rows are pruned oldest first, so that must be the
+   * cursor's own row if there is any. Another row there means that the table was restored to an earlier state.
+   */
   private async readSome(): Promise<void> {
     const { id, publishedAt } = this.cursor;
-    const rows = texts(await this.database.query(this.sql.from(String(id), this.instanceId, ROWS_PER_READ)));
+    const result = await this.database.query(this.sql.from(String(id), this.instanceId, ROWS_PER_READ));
+    const rows = decodeRows(result, { ...CURSOR, notices: 'text' });
     if (rows.length === ROWS_PER_READ) this.readAgain = true;
     for (const row of rows) {
       const found = cursorOf(row);
       if (found.id <= id && (found.id !== id || found.publishedAt !== publishedAt)) return this.rewind();
       this.cursor = found;
-      this.deliver(row[2]);
+      this.deliver(row.notices);
     }
   }
 
@@ -81,12 +85,13 @@ export class EventReceiver {
   }
 
   private async find(statement: Statement): Promise<Cursor> {
-    return cursorOf(texts(await this.database.query(statement))[0] ?? []);
+    const [row] = decodeRows(await this.database.query(statement), CURSOR);
+    return row ? cursorOf(row) : START;
   }
 
-  private deliver(notices: string | undefined): void {
+  private deliver(notices: string): void {
     try {
-      for (const notice of JSON.parse(String(notices)) as Notice[]) this.receive(notice);
+      for (const notice of JSON.parse(notices) as Notice[]) this.receive(notice);
     } catch (error) {
       this.report(error);
     }

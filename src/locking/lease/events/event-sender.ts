@@ -110,7 +110,7 @@ export class EventSender {
     const { control, lease } = this.database.dialect;
     const [found] = await this.database.run('write', [
       this.peers(),
-      // Publishers take turns, so ids are in commit order and a reader's cursor skips nothing.
+      // Publishers hold one mutex until they commit, so ids are in commit order and a reader's cursor skips nothing.
       control.lockNames(['events'], 'exclusive'),
       ...lease.events.publish(this.instanceId, notices),
     ]);

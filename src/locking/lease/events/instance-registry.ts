@@ -1,7 +1,7 @@
 import { typeOf } from '../../../api/path-text.js';
 import { SetupError } from '../../../api/setup-error.js';
 import type { Database } from '../../../database/database.js';
-import { texts } from '../../../dialects/dialect.js';
+import { decodeRows } from '../../../database/decode-rows.js';
 import type { Transaction } from '../../../database/transaction.js';
 import { qualifiedName } from '../../../model/catalogue.js';
 import {
@@ -100,11 +100,10 @@ export class InstanceRegistry {
     const own = JSON.stringify(this.placements);
     transaction.defer(control.lockNames(['instances'], 'exclusive'));
     const instances = await transaction.execute(lease.instances.all());
-    for (const [id = '', model = '', alive] of texts(instances)) {
+    for (const { id, model, alive } of decodeRows(instances, { id: 'text', model: 'text', alive: 'flag' })) {
       const theirs = JSON.parse(model) as Placement[];
-      await this.requireAgreement(transaction, theirs, alive === '1');
-      const obsolete =
-        id === this.id || (alive !== '1' && (model === own || !(await this.hasLocks(transaction, theirs))));
+      await this.requireAgreement(transaction, theirs, alive);
+      const obsolete = id === this.id || (!alive && (model === own || !(await this.hasLocks(transaction, theirs))));
       if (obsolete) transaction.defer(lease.instances.remove(id));
     }
     transaction.defer(lease.instances.add(this.id, own, LIFE_MS));

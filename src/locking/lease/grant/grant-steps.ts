@@ -1,13 +1,16 @@
-import { texts } from '../../../dialects/dialect.js';
+import { decodeRows } from '../../../database/decode-rows.js';
 import type { Transaction } from '../../../database/transaction.js';
 import type { Row } from '../../../entity/row.js';
 import { itemAt } from '../../../support/lists.js';
-import { toLock, versionsOf, type Waiting } from '../../grant/claim.js';
+import { toLock, versionsOf, type WaiterGroup } from '../../grant/claim.js';
 import { lockEntities } from '../../grant/lock-entities.js';
 import { lockResources } from '../../grant/lock-resources.js';
 import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
 import type { LeaseSaver } from '../lease-saver.js';
 import { newLease } from '../stored-form.js';
+
+const STANDING = { id: 'text', expiresAt: 'number', locks: 'number', registered: 'flag?' } as const;
+const STORED = { id: 'text', fence: 'number', acquiredAt: 'number', endsAt: 'number' } as const;
 
 /** What a grant must know of a live session. */
 export interface Standing {
@@ -23,7 +26,7 @@ export interface Grantee {
   rows: Row[];
 }
 
-/** The steps that a grant takes in its turn, whether its transaction is its own or shared. */
+/** The steps that a grant takes under its mutexes, whether its transaction is its own or shared. */
 export class GrantSteps {
   constructor(
     private readonly context: StrategyContext,
@@ -31,19 +34,17 @@ export class GrantSteps {
     private readonly saver: LeaseSaver,
   ) {}
 
-  /** For each request, undefined if its session is over. It also brings the sessions' expiry up to date. */
+  /** For each request, undefined if its session looks expired. It also brings the sessions' expiry up to date. */
   async standings(transaction: Transaction, requests: PendingLock[]): Promise<(Standing | undefined)[]> {
     const ids = requests.map(({ sessionId }) => sessionId);
-    const { rows } = await transaction.execute(
-      this.context.database.dialect.lease.sessions.standing(ids, this.instanceId),
-    );
+    const statement = this.context.database.dialect.lease.sessions.standing(ids, this.instanceId);
+    const rows = decodeRows(await transaction.execute(statement), STANDING);
     return requests.map(({ session }) => {
-      const row = rows.find(([id]) => id === session.id);
+      const row = rows.find(({ id }) => id === session.id);
       if (!row) return undefined;
-      const [, expiresAt, locks, registered] = row;
-      session.deadline += Number(expiresAt) - session.expiresAt;
-      session.expiresAt = Number(expiresAt);
-      return { locks: Number(locks), registered: registered === '1' };
+      session.deadline += row.expiresAt - session.expiresAt;
+      session.expiresAt = row.expiresAt;
+      return { locks: row.locks, registered: row.registered === true };
     });
   }
 
@@ -58,7 +59,7 @@ export class GrantSteps {
   }
 
   /** Writes the leases and commits. @param line Who waits on their roots. */
-  async commit(transaction: Transaction, grantees: Grantee[], line: Waiting[]): Promise<Granted[]> {
+  async commit(transaction: Transaction, grantees: Grantee[], line: WaiterGroup[]): Promise<Granted[]> {
     const { database, limits } = this.context;
     const grants = grantees.map(({ request, rows }) => {
       const entities = rows.map((row) => row.toState());
@@ -70,11 +71,11 @@ export class GrantSteps {
       Promise.all(inserts.map((insert) => transaction.execute(insert))),
       transaction.commit(),
     ]);
-    const stored = results.flatMap(texts);
+    const stored = decodeRows(results, STORED);
     return grants.map(({ request: { id, session, mode, paths }, rows, entities, versions }) => {
       const row = itemAt(
         stored,
-        stored.findIndex(([own]) => own === id),
+        stored.findIndex((own) => own.id === id),
       );
       const lease = {
         id,
@@ -83,9 +84,9 @@ export class GrantSteps {
         paths,
         user: session.user,
         versions,
-        fence: Number(row[1]),
-        acquiredAt: Number(row[2]),
-        expiresAt: Math.min(Number(row[3]), session.expiresAt),
+        fence: row.fence,
+        acquiredAt: row.acquiredAt,
+        expiresAt: Math.min(row.endsAt, session.expiresAt),
       };
       this.saver.remember(lease, rows);
       return { kind: 'granted', lock: toLock(lease, line), entities, created: true };

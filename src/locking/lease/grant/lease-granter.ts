@@ -15,6 +15,7 @@ import {
   type Ending,
   type Granted,
   type Grants,
+  type Outcome,
   type PendingLock,
   type StrategyContext,
 } from '../../strategy.js';
@@ -24,13 +25,8 @@ import type { InstanceRegistry } from '../events/instance-registry.js';
 import type { LeaseTable, Verdict } from '../lease-table.js';
 import type { Quota } from './quota.js';
 import type { LeaseSaver } from '../lease-saver.js';
-import { type Lease, rootDigests } from '../stored-form.js';
+import { keptAs, type Lease, rootDigests, waiterPaths } from '../stored-form.js';
 import { UncontestedGranter } from './uncontested-granter.js';
-
-/** A try is repeated only because another instance changed something meanwhile. */
-const MAX_TRIES = 20;
-
-type Outcome = Granted | Blocked | { kind: 'unregistered' | 'try-again' };
 
 /** Grants a lease in a short transaction that takes the entity's row locks, so it yields to whoever holds those. */
 export class LeaseGranter implements Grants {
@@ -47,19 +43,17 @@ export class LeaseGranter implements Grants {
     this.uncontested = new UncontestedGranter(context, steps);
   }
 
-  async attempt(request: PendingLock): Promise<Granted | Blocked> {
+  async attempt(request: PendingLock): Promise<Outcome> {
     const { database, room } = this.context;
     const expectsNobody = this.quota.distant && !room.hasAnyNear(request.paths);
     const granted = expectsNobody && (await this.uncontested.attempt(request));
     if (granted) return granted;
-    for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const outcome = await database
-        .transact('write', (transaction) => this.tryIn(transaction, request))
-        .catch(yielding(false));
-      if (outcome.kind === 'granted' || outcome.kind === 'blocked') return outcome;
-      if (outcome.kind === 'unregistered') await this.register();
-    }
-    throw new EntityLockError('capacity', 'Other instances kept changing what this request read. Try again shortly.');
+    const outcome = await database
+      .transact('write', (transaction) => this.tryIn(transaction, request))
+      .catch(yielding(false));
+    if (outcome.kind !== 'unregistered') return outcome;
+    await this.register();
+    return { kind: 'undecided' };
   }
 
   async implicitly<Value>(
@@ -73,9 +67,9 @@ export class LeaseGranter implements Grants {
       if (claim.paths.length > 0) {
         transaction.defer(takeTurns(database.dialect.control, [{ paths: claim.paths, sessionId: '' }]));
         const unentered = requireUnentered(transaction, database.dialect.control, claim.paths);
-        // A live lease is the better explanation.
+        // Its failure is reported only if no live lease is in the way, which would be the better explanation.
         unentered.catch(() => undefined);
-        const verdict = await this.table.judge(transaction, claim, false);
+        const verdict = await this.table.judge(transaction, claim);
         const { decision } = verdict;
         if (decision.kind === 'same') throw alreadyHeld(toLock(decision.lock, verdict.line));
         if (decision.kind === 'blocked') {
@@ -98,20 +92,21 @@ export class LeaseGranter implements Grants {
   }
 
   end(lockId: string, ending: Ending): Promise<boolean> {
-    return this.saver.inTurn(lockId, async () => {
-      const { found, ended } = await this.table.end([this.context.database.dialect.lease.locks.byId(lockId)], ending);
-      return ended === 1 && found.every((lease) => lease.live);
-    });
+    const { locks } = this.context.database.dialect.lease;
+    return this.saver.inTurn(lockId, () => this.table.end(locks.byId(lockId), ending));
   }
 
-  private async tryIn(transaction: Transaction, request: PendingLock): Promise<Outcome> {
+  private async tryIn(transaction: Transaction, request: PendingLock): Promise<Outcome | { kind: 'unregistered' }> {
     const { database, limits } = this.context;
     transaction.defer(takeTurns(database.dialect.control, [request]));
     const [[standing], verdict] = await Promise.all([
       this.steps.standings(transaction, [request]),
       this.table.judge(transaction, request, request.queued),
     ]);
-    if (!standing) throw sessionExpired();
+    if (!standing) {
+      if ((await this.table.liveSessions([request.sessionId], transaction)).size === 0) throw sessionExpired();
+      return { kind: 'undecided' };
+    }
     if (!standing.registered) return { kind: 'unregistered' };
     const { decision } = verdict;
     const holdsOthers = standing.locks > 0;
@@ -131,7 +126,11 @@ export class LeaseGranter implements Grants {
     await this.quota.admit(transaction);
     const publishEndings = this.table.endIn(transaction, overdue, { reason: 'expired' });
     const { waiters } = this.context.database.dialect.lease;
-    if (request.queued) transaction.defer(waiters.remove(rootDigests(request.paths), request.id));
+    const roots = rootDigests(request.paths);
+    if (request.queued) transaction.defer(waiters.remove(roots, request.id));
+    // A place that was kept for an equal request is used up, or the holder could come back to it and overtake the line.
+    transaction.defer(waiters.dropKept(roots, keptAs(request.sessionId), request.mode, waiterPaths(request)));
+    request.signal?.throwIfAborted();
     const granted = await this.steps.commit(transaction, [{ request, rows }], line);
     await publishEndings();
     return itemAt(granted, 0);
@@ -152,7 +151,7 @@ export class LeaseGranter implements Grants {
       versionsOf(lease.paths, entities, request.resources),
     );
     await transaction.commit();
-    if ((await amended).count !== 1) return { kind: 'try-again' };
+    if ((await amended).count !== 1) return { kind: 'undecided' };
     return { kind: 'granted', lock: toLock(lease, line), entities, created: false };
   }
 

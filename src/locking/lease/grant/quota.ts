@@ -9,7 +9,7 @@ const MAX_IN_FLIGHT = 1000;
 
 /**
  * A limit on the rows of a shared table. Counting a million rows for each new one would be slow, so a count is trusted
- * for as long as the limit cannot have been reached since. Near the limit, additions take turns, and each counts.
+ * for as long as the limit cannot have been reached since. Near the limit, each addition takes a mutex and counts.
  */
 export class Quota {
   private trustedUntil = 0;

@@ -1,4 +1,6 @@
 import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
+import { decodeRows } from '../../../database/decode-rows.js';
+import { itemAt } from '../../../support/lists.js';
 import { requireUnentered, takeTurns } from '../advisory-locks.js';
 import { Batcher } from '../batcher.js';
 import { concernsOneStatement } from '../failures.js';
@@ -31,16 +33,15 @@ export class UncontestedGranter {
     }
   }
 
-  /** The requests are on different roots, and of different sessions. */
   private grantAll(requests: PendingLock[]): Promise<(Granted | undefined)[]> {
     const { database, limits } = this.context;
     const { control, lease } = database.dialect;
     const roots = requests.map(({ paths }) => rootDigests(paths));
     return database.transact('write', async (transaction) => {
       transaction.defer(takeTurns(control, requests));
-      const [standings, claimed, , locked] = await Promise.all([
+      const [standings, contested, , locked] = await Promise.all([
         this.steps.standings(transaction, requests),
-        transaction.execute(lease.locks.claimed(roots.flat())),
+        transaction.execute(lease.locks.contested(roots.flat())),
         requireUnentered(
           transaction,
           control,
@@ -49,11 +50,16 @@ export class UncontestedGranter {
         Promise.all(requests.map((request) => this.steps.lockRows(transaction, request).catch(() => undefined))),
       ]);
       const grantees: Grantee[] = [];
+      // A mutex does not keep its own transaction out. So of the requests for one root, or of one session, only the first
+      // is granted here, and the others find its lease when they try alone.
+      const taken = new Set(decodeRows(contested, { root: 'text' }).map(({ root }) => root));
       requests.forEach((request, at) => {
         const [standing, rows] = [standings[at], locked[at]];
-        const contested = claimed.rows.some(([root]) => root && roots[at]?.includes(root));
-        if (rows && !contested && standing?.registered && standing.locks < limits.maxLocksPerSession)
-          grantees.push({ request, rows });
+        const needs = [request.sessionId, ...itemAt(roots, at)];
+        if (!rows || needs.some((each) => taken.has(each)) || request.signal?.aborted) return;
+        if (!standing?.registered || standing.locks >= limits.maxLocksPerSession) return;
+        for (const each of needs) taken.add(each);
+        grantees.push({ request, rows });
       });
       if (grantees.length === 0) return [];
       const granted = await this.steps.commit(transaction, grantees, []);
