@@ -7,6 +7,9 @@ info:
 
     Times are ISO 8601 in UTC. Replies under `/v1` are `Cache-Control: no-store` and never 304. Errors are RFC 9457
     problems with a `code`. Any request that carries a session's token extends that session.
+
+    A trusted back end may add `Lock-Claims: {"tid": "north"}` to any request. The request is then held to the model's
+    `scope`, and given its `context`, as a user with these claims would be. With any other credential it is 400.
 servers:
   - url: .
 security:
@@ -31,6 +34,12 @@ paths:
                   maxLength: 256
                   description: Required, unless the credentials name the user. Then it is passed over.
                 ttlSeconds: { type: integer, minimum: 1, maximum: 86400 }
+                page:
+                  type: boolean
+                  default: false
+                  description: |
+                    The token may be handed to a browser. With no other credential it can send heartbeats, release the
+                    session's locks and end the session. Everything else is 401.
       responses:
         '201':
           description: The session. Its token appears only here.
@@ -669,6 +678,7 @@ components:
         user: { type: [string, 'null'], description: Null where the caller names the user. }
         admin: { type: boolean }
         readOnly: { type: boolean }
+        lockOnly: { type: boolean, description: 'May read and lock, but not write. Absent means false.' }
         types: { type: [array, 'null'], items: { type: string }, description: Null for all. }
     EntityType:
       type: object

@@ -2,8 +2,10 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Request } from 'express';
 import { EntityLockError } from '../api/error.js';
 import { SetupError } from '../api/setup-error.js';
+import { withClaims } from './claims-header.js';
 import { identityFromApp, type Principal } from './identity.js';
 import { type JwtOptions, jwtVerifier } from './jwt.js';
+import { beyondPage, isPageToken } from './page-token.js';
 
 /** Who a request is from, as the application that mounts the router knows it. */
 export interface AppIdentity {
@@ -12,6 +14,8 @@ export interface AppIdentity {
   admin?: boolean;
   /** May neither lock nor write. Default false. */
   readOnly?: boolean;
+  /** May read and lock, but not write through the service. Default false. */
+  lockOnly?: boolean;
   /** The root types that the user may use. Default: all. */
   types?: string[] | null;
   /** What the model's `scope` and `context` take their values from. */
@@ -28,10 +32,13 @@ export interface CredentialOptions {
   identify?: (request: Request) => AppIdentity | null | undefined | Promise<AppIdentity | null | undefined>;
 }
 
-export type Authenticate = (request: Request) => Principal | Promise<Principal>;
+/** @param openToPages Whether the token of a `page` session is credential enough for this request. */
+export type Authenticate = (request: Request, openToPages?: boolean) => Principal | Promise<Principal>;
 
 const ADMIN: Principal = { user: null, admin: true, readOnly: false, types: null, trusted: true };
 const KEY_HOLDER: Principal = { ...ADMIN, admin: false };
+/** It reaches nothing but its own session's locks, so there is no scope to hold it to. */
+const PAGE: Principal = { ...KEY_HOLDER, readOnly: true, page: true };
 
 export function hasCredentials({ apiKeys, adminKeys, jwt, identify }: CredentialOptions): boolean {
   return Boolean(apiKeys?.length || adminKeys?.length || jwt || identify);
@@ -58,19 +65,24 @@ async function inTime<Value>(answer: Value | Promise<Value>, timeoutMs: number):
 }
 
 export function authenticator(options: CredentialOptions, timeoutMs: number): Authenticate {
-  if (!hasCredentials(options)) return () => ADMIN;
+  if (!hasCredentials(options)) return (request) => withClaims(ADMIN, request);
   const [isAdminKey, isApiKey] = [keyMatcher(options.adminKeys), keyMatcher(options.apiKeys)];
   const verify = options.jwt && jwtVerifier(options.jwt, timeoutMs);
-  return async (request) => {
+  const fromCredentials = async (request: Request, openToPages = false): Promise<Principal> => {
     const known = options.identify && (await inTime(options.identify(request), timeoutMs));
     if (known) return identityFromApp(known);
     const bearer = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    if (bearer === undefined)
-      throw new EntityLockError('unauthorized', 'Sign in, or send "Authorization: Bearer KEY".');
+    if (bearer === undefined) {
+      if (!isPageToken(request.headers['lock-session']))
+        throw new EntityLockError('unauthorized', 'Sign in, or send "Authorization: Bearer KEY".');
+      if (openToPages) return PAGE;
+      throw beyondPage();
+    }
     const given = digest(bearer);
     const [admin, holder] = [isAdminKey(given), isApiKey(given)];
     if (admin || holder) return admin ? ADMIN : KEY_HOLDER;
     if (verify && bearer.includes('.')) return verify(bearer);
     throw new EntityLockError('unauthorized', 'The key is not known.');
   };
+  return async (request, openToPages) => withClaims(await fromCredentials(request, openToPages), request);
 }

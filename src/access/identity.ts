@@ -2,10 +2,14 @@ import type { Identity } from '../api/types.js';
 import { isMap } from '../model/file/spellings.js';
 import type { Caller } from '../service/lock-service.js';
 
-// Rights fail closed: only its exact form grants one, and anything that may mean a restriction restricts.
+// A right is granted only by its exact spelling, while anything that may be meant as a restriction does restrict. So a
+// claim of an unexpected shape can give its user too little, but never too much.
 
 /** Whom a request's credentials stand for. */
-export type Principal = Identity & Pick<Caller, 'claims' | 'trusted'>;
+export interface Principal extends Identity, Pick<Caller, 'claims' | 'trusted'> {
+  /** The request has no credential but the token of a `page` session. */
+  page?: boolean;
+}
 
 const TYPE_ROLE = 'type:';
 
@@ -32,6 +36,7 @@ export function identityFromRoles(user: string, claim: unknown): Identity {
     user,
     admin: roles.includes('admin'),
     readOnly: mentioned.includes('read-only'),
+    lockOnly: mentioned.includes('lock-only'),
     types: mentioned.some((word) => word.startsWith(TYPE_ROLE)) ? types : null,
   };
 }
@@ -45,12 +50,14 @@ function typesFromApp(types: unknown): string[] | null {
 
 /** What `identify` returned comes from plain JavaScript, often from a database row, so it can have any shape. */
 export function identityFromApp(known: object): Principal {
-  const { user, admin, readOnly, readonly, read_only, types, claims } = known as Record<string, unknown>;
+  const fields = known as Record<string, unknown>;
+  const { user, admin, types, claims } = fields;
   if (!isUserName(user)) throw new TypeError('identify() must return a user name as text.');
   return {
     user,
     admin: admin === true,
-    readOnly: Boolean(readOnly || readonly || read_only),
+    readOnly: Boolean(fields.readOnly || fields.readonly || fields.read_only),
+    lockOnly: Boolean(fields.lockOnly || fields.lockonly || fields.lock_only),
     types: typesFromApp(types),
     claims: isMap(claims) ? claims : {},
   };

@@ -10,7 +10,7 @@ export interface JwtOptions {
   audience: string;
   /** The claim that names the user. Default `sub`. */
   userClaim?: string;
-  /** The claim that lists `admin`, `read-only` and `type:NAME`. Default `roles`. Dots reach into objects. */
+  /** The claim that lists `admin`, `read-only`, `lock-only` and `type:NAME`. Default `roles`. Dots reach into objects. */
   rolesClaim?: string;
 }
 

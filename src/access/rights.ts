@@ -31,6 +31,7 @@ export class Rights {
 
   requireWrite(paths: string[] = []): void {
     this.requireLock(paths);
+    if (this.identity.lockOnly) throw forbidden('Your credentials may read and lock, but not write.');
   }
 
   /** A key names no user, so it may use any session. */

@@ -60,6 +60,11 @@ export interface SessionRequest {
   user: string;
   /** Seconds without a request after which the session ends: 1 to 86400. */
   ttlSeconds?: number;
+  /**
+   * The token may be handed to a browser. With no other credential it can send heartbeats, release the session's locks
+   * and end the session, and nothing else.
+   */
+  page?: boolean;
 }
 
 export interface NewSession {
@@ -257,6 +262,8 @@ export interface Identity {
   admin: boolean;
   /** May neither lock nor write. */
   readOnly: boolean;
+  /** May read and lock, but not write through the service. Absent means false. */
+  lockOnly?: boolean;
   /** The root types that the caller may use; null for all. */
   types: string[] | null;
   /** Where the model has a `scope`: opaque, and the same for callers that see the same rows. */

@@ -31,10 +31,13 @@ export function addLockRoutes(router: Router, route: Route, service: RunningServ
   });
 
   addPath(router, '/v1/locks/:id', {
-    delete: route(async ({ request, who }) => {
-      await service.unlock(who.token, idOf(request), who);
-      return { status: 204 };
-    }),
+    delete: route(
+      async ({ request, who }) => {
+        await service.unlock(who.token, idOf(request), who);
+        return { status: 204 };
+      },
+      { openToPages: true },
+    ),
     get: route(async ({ request, who }) => ({ status: 200, body: await service.getLock(idOf(request), who) })),
   });
 

@@ -24,6 +24,8 @@ export interface RouteOptions {
   entities?: boolean;
   /** It reports on the session or ends it, so an extension of a moment ago cannot stand in for a fresh one. */
   exactSession?: boolean;
+  /** The token of a `page` session is credential enough. */
+  openToPages?: boolean;
 }
 
 export type Route = (handler: Handler, options?: RouteOptions) => RequestHandler;
@@ -54,7 +56,9 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
       const shares: Shares = {};
       try {
         const token = String(request.headers['lock-session'] ?? '');
-        const who = await service.identify(await authenticate(request), token, options.exactSession);
+        const principal = await authenticate(request, options.openToPages);
+        const who = await service.identify(principal, token, options.exactSession);
+        if (principal.page) who.requireSession();
         // Whoever may not write takes no share of the memory for writes.
         if (options.entities) who.rights.requireWrite();
         const bodies = options.entities ? entityBodies : otherBodies;

@@ -13,7 +13,7 @@ export function addSessionRoutes(router: Router, route: Route, service: RunningS
     }),
   });
 
-  const options = { exactSession: true };
+  const options = { exactSession: true, openToPages: true };
   const heartbeat = route(async ({ who }) => ({ status: 200, body: await service.heartbeat(who.token, who) }), options);
   addPath(router, '/v1/session/heartbeat', { post: heartbeat });
 
@@ -27,9 +27,9 @@ export function addSessionRoutes(router: Router, route: Route, service: RunningS
 
   addPath(router, '/v1/identity', {
     get: route(({ who: { rights, viewer } }) => {
-      const { user, admin, readOnly, types } = rights.identity;
+      const { user, admin, readOnly, lockOnly, types } = rights.identity;
       const scopeId = viewer.limited ? sha256(viewer.scopeKey, 'base64url').slice(0, 22) : undefined;
-      return { status: 200, body: { user, admin, readOnly, types, scopeId } };
+      return { status: 200, body: { user, admin, readOnly, lockOnly: lockOnly || undefined, types, scopeId } };
     }),
   });
 }

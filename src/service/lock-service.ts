@@ -1,3 +1,4 @@
+import type { Disposing } from '../api/disposing.js';
 import type * as Typed from '../api/model-types.js';
 import type {
   Change,
@@ -61,7 +62,8 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
   /** Aborted when {@link close} is called. */
   readonly closing: AbortSignal;
 
-  openSession(request: SessionRequest): Promise<NewSession>;
+  /** `await using` closes it. */
+  openSession(request: SessionRequest): Promise<NewSession & Disposing>;
   heartbeat(token: string, caller?: Caller): Promise<SessionState>;
   /** Ends the session and releases its locks. */
   closeSession(token: string): Promise<void>;
@@ -86,7 +88,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
   ): Promise<Typed.ViewAt<Model, Path>>;
 
   /**
-   * Change mode. `created` is false if the session already had this very lock.
+   * Change mode. `created` is false if the session already had this very lock. `await using` unlocks it.
    * @param signal Abort it to leave the queue.
    */
   lock<Path extends string>(
@@ -94,7 +96,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     request: LockRequest<Typed.LockPath<Model, Path>>,
     signal?: AbortSignal,
     caller?: Caller,
-  ): Promise<Grant<Typed.StateAt<Model, Path>> & { created: boolean }>;
+  ): Promise<Grant<Typed.StateAt<Model, Path>> & { created: boolean } & Disposing>;
   /** Saves atomically, then unlocks unless `keepLock`. A refused save writes nothing and keeps the lock. */
   save<Path extends string, Given extends Change<object>[]>(
     token: string,

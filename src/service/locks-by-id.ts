@@ -1,3 +1,4 @@
+import { beyondPage } from '../access/page-token.js';
 import type { Requester } from '../access/requester.js';
 import { noSuchLock, type Visibility } from '../access/visibility.js';
 import type { Lock } from '../api/types.js';
@@ -29,6 +30,7 @@ export class LocksById {
     const lock = await this.strategy.queries.byId(id);
     if (!lock) return;
     if (lock.sessionId === session.id) return void (await this.strategy.grants.end(id, { reason: 'released' }));
+    if (who.rights.identity.page) throw beyondPage();
     await this.visibility.lock(who, lock);
     throw notHolder();
   }

@@ -95,7 +95,11 @@ const change = object({
 }).refine((given) => (given.data === undefined) === (given.delete === true), 'needs either "data" or "delete": true');
 
 export const schemas = {
-  session: object({ user: filled(256), ttlSeconds: whole(1, MAX_TTL_SECONDS).optional() }),
+  session: object({
+    user: filled(256),
+    ttlSeconds: whole(1, MAX_TTL_SECONDS).optional(),
+    page: z.boolean().optional(),
+  }),
   lock: object({
     paths: list(path, 1),
     mode: z.enum(['exclusive', 'shared']).default('exclusive'),

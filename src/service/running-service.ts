@@ -1,9 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import type { Principal } from '../access/identity.js';
+import { newPageToken } from '../access/page-token.js';
 import { Requester } from '../access/requester.js';
 import { Rights } from '../access/rights.js';
 import { Visibility } from '../access/visibility.js';
 import { VisibleEvents } from '../access/visible-events.js';
+import type { Disposing } from '../api/disposing.js';
 import { EntityLockError, hasCode } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
 import type * as Api from '../api/types.js';
@@ -19,6 +21,7 @@ import { itemAt } from '../support/lists.js';
 import { periodically } from '../support/periodically.js';
 import { within } from '../support/within.js';
 import { audit } from './audit.js';
+import { disposable } from './disposable.js';
 import type { LiveModel } from './live-model.js';
 import type { Caller, LockService } from './lock-service.js';
 import { idOf, LocksById } from './locks-by-id.js';
@@ -99,12 +102,13 @@ export class RunningService implements LockService {
     });
   }
 
-  openSession(request: Api.SessionRequest): Promise<Api.NewSession> {
+  openSession(request: Api.SessionRequest): Promise<Api.NewSession & Disposing> {
     return this.track(async () => {
-      const { user, ttlSeconds = this.limits.sessionTtl } = parseRequest(schemas.session, request);
-      const token = newToken();
+      const { user, page, ttlSeconds = this.limits.sessionTtl } = parseRequest(schemas.session, request);
+      const token = page ? newPageToken() : newToken();
       const { id, expiresAt } = await this.strategy.sessions.open(hashToken(token), user, ttlSeconds);
-      return { id, token, user, ttlSeconds, expiresAt: new Date(expiresAt).toISOString() };
+      const session = { id, token, user, ttlSeconds, expiresAt: new Date(expiresAt).toISOString() };
+      return disposable(session, this.closing, () => this.closeSession(token));
     });
   }
 
@@ -163,7 +167,7 @@ export class RunningService implements LockService {
     request: Api.LockRequest,
     signal?: AbortSignal,
     caller?: AnyCaller,
-  ): Promise<Api.Grant & { created: boolean }> {
+  ): Promise<Api.Grant & { created: boolean } & Disposing> {
     return this.onTables(caller, token, async (who) => {
       who.rights.requireLock();
       const [session, { viewer }] = [who.requireSession(), who];
@@ -180,7 +184,8 @@ export class RunningService implements LockService {
         () => this.acquirer.acquire({ session, viewer, paths, targets, resources, scopes, mode, waitMs, signal }),
       );
       // A spread that more fields follow is slow on Node 20.
-      return Object.assign({}, lock, { entities, created });
+      const grant = Object.assign({}, lock, { entities, created });
+      return disposable(grant, this.closing, () => this.unlock(token, lock.id, caller));
     });
   }
 

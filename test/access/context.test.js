@@ -65,6 +65,14 @@ describe.each(strategies)('an audit trigger under %s', (strategy) => {
   const audited = () => database.query('SELECT box, who, tenant FROM audit ORDER BY seq');
   beforeEach(() => database.query('DELETE FROM audit'));
 
+  test("sees the claims that a back end sends for its session's user", async () => {
+    const header = '{"tid":"S\\u00fcd"}';
+    const clerk = await api.with({ Authorization: 'Bearer key', 'Lock-Claims': header }).session('ann');
+    await expectStatus(200, clerk.change('boxes/15', { n: 77 }));
+    expect(await audited()).toEqual([[15, 'ann', 'Süd']]);
+    hookSaw.length = 0;
+  });
+
   test('sees each caller on each way to write, and nothing of the one before', async () => {
     const odd = `O'Neil "ü" \\ {1,2}`;
     const clerk = await as(api, odd, 't1').session();

@@ -34,6 +34,8 @@ const router = { apiKeys: ['plain-key'], adminKeys: ['admin-key'], jwt, identify
 const token = (more) => async () => ({ Authorization: `Bearer ${await sign(claims('me', ['admin'], more))}` });
 const account = (given) => async () => ({ 'X-Account': JSON.stringify({ user: 'me', admin: true, claims: given }) });
 
+const actingFor = (given) => async () => ({ Authorization: 'Bearer admin-key', 'Lock-Claims': JSON.stringify(given) });
+
 const ifMatch = { 'If-Match': '"stale"' };
 const head = ({ url, headers }, route) => fetch(url + route, { method: 'HEAD', headers });
 
@@ -43,7 +45,7 @@ const head = ({ url, headers }, route) => fetch(url + route, { method: 'HEAD', h
  * session's, taken with a back end's key.
  */
 const OPERATIONS = {
-  openSession: [[201, 201, (me) => me.post('/v1/sessions', {})]],
+  openSession: [[201, 201, (me) => me.post('/v1/sessions', { user: 'me' })]],
   getSession: [[200, 200, (me) => me.get('/v1/session')]],
   heartbeat: [[200, 200, (me) => me.post('/v1/session/heartbeat')]],
   getIdentity: [[200, 200, (me) => me.get('/v1/identity')]],
@@ -176,6 +178,8 @@ describe.each(strategies)('two tenants under %s', (strategy) => {
   test.each([
     ['a JWT with a number', token({ tid: 1 }), true],
     ['a signed-in user with text', account({ tid: '1' }), true],
+    ['a key with Lock-Claims', actingFor({ tid: 1 }), true],
+    ['a key with Lock-Claims that lack the claim', actingFor({}), false],
     ['a JWT without the claim', token({ tenant: 1 }), false],
     ['a JWT with a list of tenants', token({ tid: [1, 2] }), false],
     ['a signed-in user without claims', account(null), false],
@@ -196,6 +200,14 @@ describe.each(strategies)('two tenants under %s', (strategy) => {
     expect(JSON.stringify(events.seen())).not.toMatch(LEAK);
     expect(events.seen().some(({ lock }) => lock?.id === scene.both.id)).toBe(member);
   });
+
+  test.each([[''], ['null'], ['[]'], ['"1"'], ['{"tid":1}, {"tid":2}'], ['{"tid":"\xff"}'], ['['.repeat(5000)]])(
+    'a malformed Lock-Claims is refused, and not passed over (%#)',
+    async (header) => {
+      const { detail } = await expectStatus(400, backEnd().get('/v1/entities/boxes', { 'Lock-Claims': header }));
+      expect(detail).toContain('Lock-Claims must be');
+    },
+  );
 
   test('a member sees all its own locks, page by page, and a key sees every row', async () => {
     await setScene(backEnd());

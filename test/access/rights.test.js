@@ -26,6 +26,9 @@ const account = (more) => async () => ({ 'X-Account': JSON.stringify({ user: 'me
 /** Each kind of caller with what it may do. All are the user "me", except that a key names no user. */
 const CALLERS = [
   ['no credentials', async () => ({}), { stranger: true }],
+  ["a page's token alone", async () => ({}), { stranger: true, page: true }],
+  ["a page's token with an unknown key", key('other-key'), { stranger: true, page: true, wrongKey: true }],
+  ["a page's token with an API key", key('plain-key'), { anyUser: true, page: true }],
   ['an unknown key', key('other-key'), { stranger: true }],
   ['an API key', key('plain-key'), { anyUser: true }],
   ['an admin key', key('admin-key'), { anyUser: true, admin: true }],
@@ -34,11 +37,14 @@ const CALLERS = [
   ['a JWT with the role "Office admin"', token(['Office admin']), {}],
   ['a read-only JWT', token(['read-only']), { readOnly: true }],
   ["a read-only admin's JWT", token('admin read-only'), { admin: true, readOnly: true }],
+  ['a lock-only JWT', token(['lock-only']), { lockOnly: true }],
+  ["a lock-only admin's JWT", token('admin lock-only'), { admin: true, lockOnly: true }],
   ['a JWT for one type', token(['type:notes']), { types: ['notes'] }],
   ["an admin's JWT for one type", token(['admin', 'type:notes']), { admin: true, types: ['notes'] }],
   ['a signed-in user', account(), {}],
   ['a signed-in admin', account({ admin: true }), { admin: true }],
   ['a user with readOnly: 1', account({ readOnly: 1 }), { readOnly: true }],
+  ['a user with lockOnly', account({ lockOnly: true }), { lockOnly: true }],
   ['a user with one type', account({ types: ['notes'] }), { types: ['notes'] }],
   ['a user with no type', account({ types: [] }), { types: [] }],
 ];
@@ -52,8 +58,8 @@ const ifMatch = { 'If-Match': '"stale"' };
  */
 const OPERATIONS = {
   openSession: [[201, {}, (me) => me.post('/v1/sessions', { user: 'me' })]],
-  getSession: [[200, {}, (me) => me.get('/v1/session')]],
-  heartbeat: [[200, {}, (me) => me.post('/v1/session/heartbeat')]],
+  getSession: [[200, { own: true }, (me) => me.get('/v1/session')]],
+  heartbeat: [[200, { own: true }, (me) => me.post('/v1/session/heartbeat')]],
   getIdentity: [[200, {}, (me) => me.get('/v1/identity')]],
   describeModel: [[200, {}, (me) => me.get('/v1/entities')]],
   listEntities: BOTH.map((type) => [200, { see: [type] }, (me) => me.get(`/v1/entities/${type}`)]),
@@ -72,11 +78,11 @@ const OPERATIONS = {
     [412, { write: [type] }, (me) => me.delete(`/v1/entities/${type}/9`, ifMatch)],
   ]),
   lock: [
-    [423, { write: NOTES }, (me) => me.tryLock('notes/1')],
-    [409, { write: NOTES }, (me) => me.tryLock('notes/2')],
-    [200, { write: BOTH }, (me) => me.tryLock(['notes/2', 'payslips/2'])],
-    [201, { write: NOTES }, (me) => me.tryLock('notes/5', { mode: 'shared' })],
-    [201, { write: PAYSLIPS }, (me) => me.tryLock('payslips/5')],
+    [423, { lock: NOTES }, (me) => me.tryLock('notes/1')],
+    [409, { lock: NOTES }, (me) => me.tryLock('notes/2')],
+    [200, { lock: BOTH }, (me) => me.tryLock(['notes/2', 'payslips/2'])],
+    [201, { lock: NOTES }, (me) => me.tryLock('notes/5', { mode: 'shared' })],
+    [201, { lock: PAYSLIPS }, (me) => me.tryLock('payslips/5')],
   ],
   listLocks: [
     [200, {}, (me) => me.get('/v1/locks')],
@@ -98,18 +104,18 @@ const OPERATIONS = {
     ]),
   ],
   requestRelease: [
-    [202, { write: NOTES }, (me, { mixed }) => me.post(`/v1/locks/${mixed.id}/release-request`)],
-    [202, { write: PAYSLIPS }, (me, { foreign }) => me.post(`/v1/locks/${foreign.id}/release-request`)],
+    [202, { lock: NOTES }, (me, { mixed }) => me.post(`/v1/locks/${mixed.id}/release-request`)],
+    [202, { lock: PAYSLIPS }, (me, { foreign }) => me.post(`/v1/locks/${foreign.id}/release-request`)],
   ],
   unlock: [
     [403, {}, (me, { mixed }) => me.delete(`/v1/locks/${mixed.id}`)],
-    [204, {}, (me, { own }) => me.delete(`/v1/locks/${own.id}`)],
+    [204, { own: true }, (me, { own }) => me.delete(`/v1/locks/${own.id}`)],
   ],
   breakLock: [
-    [204, { write: BOTH, admin: true }, (me, { mixed }) => me.break(mixed)],
-    [204, { write: PAYSLIPS, admin: true }, (me, { foreign }) => me.break(foreign)],
-    [204, { write: NOTES, admin: true }, (me, { plain }) => me.break(plain)],
-    [204, { write: BOTH }, (me, { otherTab }) => me.break(otherTab)],
+    [204, { lock: BOTH, admin: true }, (me, { mixed }) => me.break(mixed)],
+    [204, { lock: PAYSLIPS, admin: true }, (me, { foreign }) => me.break(foreign)],
+    [204, { lock: NOTES, admin: true }, (me, { plain }) => me.break(plain)],
+    [204, { lock: BOTH }, (me, { otherTab }) => me.break(otherTab)],
   ],
   events: [
     [200, {}, (me) => head(me, '/v1/events')],
@@ -120,16 +126,17 @@ const OPERATIONS = {
   readiness: [[200, { open: true }, (me) => me.get('/readyz')]],
   openApi: [[200, { open: true }, (me) => head(me, '/openapi.yaml')]],
   console: [[200, { open: true }, (me) => me.get('/')]],
-  closeSession: [[204, {}, (me) => me.delete('/v1/session')]],
+  closeSession: [[204, { own: true }, (me) => me.delete('/v1/session')]],
 };
 
 const head = ({ url, headers }, route) => fetch(url + route, { method: 'HEAD', headers });
 
-function statusFor({ stranger, admin, readOnly, types = BOTH }, needs, status) {
+function statusFor({ stranger, page, wrongKey, admin, readOnly, lockOnly, types = BOTH }, needs, status) {
   if (needs.open) return status;
-  if (stranger) return 401;
-  const seesAll = (needs.write ?? needs.see ?? []).every((type) => types.includes(type));
-  return !seesAll || (needs.write && readOnly) || (needs.admin && !admin) ? 403 : status;
+  if (stranger) return page && !wrongKey && needs.own ? status : 401;
+  const seesAll = (needs.write ?? needs.lock ?? needs.see ?? []).every((type) => types.includes(type));
+  const restricted = needs.write ? readOnly || lockOnly : needs.lock && readOnly;
+  return !seesAll || restricted || (needs.admin && !admin) ? 403 : status;
 }
 
 test('the table has every operation of openapi.yaml', () => {
@@ -142,7 +149,9 @@ describe.each(strategies)('rights under %s', (strategy) => {
   const backEnd = () => api.with({ Authorization: 'Bearer admin-key' });
 
   test.each(CALLERS)('%s, on every route', async (_name, credentials, rights) => {
-    const [other, mine, myOther] = await Promise.all(['other', 'me', 'me'].map((user) => backEnd().session(user)));
+    const [other, myOther] = await Promise.all(['other', 'me'].map((user) => backEnd().session(user)));
+    const opened = await expectStatus(201, backEnd().post('/v1/sessions', { user: 'me', page: rights.page }));
+    const mine = backEnd().with({ 'Lock-Session': opened.token });
     const me = mine.with({ Authorization: '', ...(await credentials()) });
     const events = rights.stranger ? undefined : await me.events();
     const scene = {
@@ -161,6 +170,8 @@ describe.each(strategies)('rights under %s', (strategy) => {
         expect([place, reply.status]).toEqual([place, statusFor(rights, needs, status)]);
         // A refusal may repeat the type that the caller asked for.
         const text = JSON.stringify([reply.body, reply.headers]).replace(/do not cover [%\w]+\./, '');
+        // A page is shown its own session's locks.
+        if (rights.page && needs.own && reply.status < 300) continue;
         for (const type of hidden) expect(`${operation}: ${text}`).not.toMatch(type);
       }
     }
@@ -182,6 +193,30 @@ describe.each(strategies)('rights under %s', (strategy) => {
       await expectStatus(stranger ? 401 : anyUser ? 200 : 403, caller.get('/v1/session'));
     }
   });
+
+  test("a page's token keeps its lock alive and frees it, and an ordinary token cannot be made into one", async () => {
+    const { token } = await expectStatus(201, backEnd().post('/v1/sessions', { user: 'me', page: true }));
+    const page = api.with({ 'Lock-Session': token });
+    const lock = await backEnd().with(page.headers).lock('notes/6');
+    expect((await expectStatus(200, page.post('/v1/session/heartbeat'))).locks).toMatchObject([{ id: lock.id }]);
+    await page.unlock(lock);
+    expect(await backEnd().locks()).toEqual([]);
+    await expectStatus(204, page.delete('/v1/session'));
+    expect((await expectStatus(401, page.get('/v1/session'))).code).toBe('session-expired');
+    await expectStatus(401, page.delete(`/v1/locks/${lock.id}`));
+
+    const ordinary = await backEnd().session('me');
+    await expectStatus(401, api.get('/v1/session', { 'Lock-Session': `page-${ordinary.token}` }));
+  });
+
+  test('only a key may send Lock-Claims', async () => {
+    const { token } = await expectStatus(201, backEnd().post('/v1/sessions', { user: 'me', page: true }));
+    for (const [name, credentials, { anyUser }] of CALLERS) {
+      const headers = { ...(await credentials()), 'Lock-Session': token, 'Lock-Claims': '{"tid":"north"}' };
+      const expected = anyUser ? 200 : headers.Authorization === 'Bearer other-key' ? 401 : 400;
+      expect([name, (await api.get('/v1/session', headers)).status]).toEqual([name, expected]);
+    }
+  });
 });
 
 describe('odd shapes of rights', () => {
@@ -201,6 +236,7 @@ describe('odd shapes of rights', () => {
     ['other admin', { admin: true }],
     ['type:notes,\tread-only', { readOnly: true, types: ['notes'] }],
     [['Office read-only'], { readOnly: true }],
+    [['Office Lock-Only'], { lockOnly: true }],
     [['Read-Only'], { readOnly: true }],
     [[['read-only']], { readOnly: true }],
     [[{ name: 'read-only' }], { readOnly: true }],
@@ -233,6 +269,8 @@ describe('odd shapes of rights', () => {
     ]),
     ...[0, null, false].map((readOnly) => [{ readOnly }, {}]),
     [{ readonly: true }, { readOnly: true }],
+    [{ lockOnly: 1 }, { lockOnly: true }],
+    [{ lock_only: 'yes' }, { lockOnly: true }],
     [{ read_only: 1 }, { readOnly: true }],
     [{ types: 'old-payslips, notes' }, { types: ['old-payslips', 'notes'] }],
     [{ types: '' }, { types: [] }],

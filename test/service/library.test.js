@@ -30,6 +30,16 @@ test('an IEntity locks, saves and unlocks in-process, beside HTTP callers', asyn
   await expect(invoice.save(token, {})).rejects.toMatchObject({ code: 'lock-lost' });
 });
 
+test('`await using` unlocks a lock and closes a session, also when they have ended', async () => {
+  const session = await api.service.openSession({ user: 'a' });
+  const lock = await api.service.lock(session.token, { paths: ['invoices/3'] });
+  await lock[Symbol.asyncDispose]();
+  expect(await api.locks()).toEqual([]);
+  await session[Symbol.asyncDispose]();
+  await expect(api.service.heartbeat(session.token)).rejects.toMatchObject({ code: 'session-expired' });
+  for (const ended of [lock, session]) await expect(ended[Symbol.asyncDispose]()).resolves.toBeUndefined();
+});
+
 test('`child` reaches a part with a key of any shape, and a `one` part without a key', async () => {
   await database.query(`
     CREATE TABLE crates (id int NOT NULL PRIMARY KEY);
