@@ -1,6 +1,7 @@
 import { EntityLockError, hasCode } from '../api/error.js';
 import { parseJson, stringifyJson } from '../api/exact-json.js';
 import type { Data, EntityState, EntityView, NewSession, SessionState } from '../api/types.js';
+import { asyncDispose } from './async-dispose.js';
 import type {
   ClientSession,
   Contention,
@@ -12,7 +13,7 @@ import type {
   LockResult,
 } from './client-session.js';
 import { now } from './clock.js';
-import { EditTurns, type Turn } from './edit-turns.js';
+import { EditQueue, type QueuedEdit } from './edit-queue.js';
 import { Expiry } from './expiry.js';
 import { Pulse } from './pulse.js';
 import { renewWait } from './renewed-wait.js';
@@ -35,7 +36,7 @@ export class BeatingSession implements ClientSession {
   readonly lost = this.controller.signal;
   private readonly expiry: Expiry;
   private readonly locks: SessionLocks;
-  private readonly turns = new EditTurns();
+  private readonly queue = new EditQueue();
   private readonly pulse: Pulse;
   /** When the last heartbeat was sent. */
   private beatAt: number;
@@ -64,7 +65,7 @@ export class BeatingSession implements ClientSession {
   }
 
   read(path: string): Promise<EntityView> {
-    // The token would extend a session whose locks have been reported lost.
+    // Any request with the token extends the session, which must not happen once its locks have been reported lost.
     return this.transport.request('GET', entityRoute(path), { token: this.lost.aborted ? undefined : this.token });
   }
 
@@ -73,7 +74,7 @@ export class BeatingSession implements ClientSession {
   }
 
   async edit(path: string, change: Edit, options: Omit<LockOptions, 'mode'> = {}): Promise<EditResult> {
-    const result = await this.borrow([path], options, (lock, turn) => editUnder(lock, turn, change));
+    const result = await this.borrow([path], options, (lock, queued) => editUnder(lock, queued, change));
     return result.acquired ? { acquired: true, entity: result.value } : result;
   }
 
@@ -110,6 +111,10 @@ export class BeatingSession implements ClientSession {
     await this.transport.request('DELETE', 'session', { token: this.token }).catch(unlessExpired);
   }
 
+  [asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   private get beatTimeoutMs(): number {
     return Math.min(Math.ceil(this.expiry.ttlMs / 3), LONGEST_HEARTBEAT_MS);
   }
@@ -125,21 +130,21 @@ export class BeatingSession implements ClientSession {
     return this.transport.request('POST', route, { token: this.token, body });
   }
 
-  /** Waits for the session's turn on the paths, locks them, and unlocks after `use` unless others still need the lock. */
+  /** Waits for the session's earlier edits of the paths, locks them, and unlocks after `use` unless others still need the lock. */
   private async borrow<Value>(
     paths: string[],
     { waitMs, signal, onWait }: LockOptions,
-    use: (lock: TrackedLock, turn: Turn) => Promise<Value>,
+    use: (lock: TrackedLock, queued: QueuedEdit) => Promise<Value>,
   ): Promise<LeaseResult<Value>> {
     const since = now();
-    const turn = await this.turns.take(paths, waitMs, signal);
-    if (Array.isArray(turn)) return { acquired: false, holders: turn, external: false };
+    const queued = await this.queue.join(paths, waitMs, signal);
+    if (Array.isArray(queued)) return { acquired: false, holders: queued, external: false };
     try {
       const options = { waitMs: remainingWait(waitMs, since), signal, onWait };
       const result = await this.acquire(paths, options, (lock) => lock.edits++);
-      return result.acquired ? { acquired: true, value: await useInTurn(result.lock, turn, use) } : result;
+      return result.acquired ? { acquired: true, value: await useThenRelease(result.lock, queued, use) } : result;
     } finally {
-      turn.end();
+      queued.leave();
     }
   }
 
@@ -194,7 +199,7 @@ export class BeatingSession implements ClientSession {
     }
   }
 
-  /** The heartbeats may have arrived and only their replies been lost. The service then still has the locks. */
+  /** Also ends the session at the service, which still has its locks if only the heartbeats' replies were lost. */
   private giveUp(): void {
     const message = 'No heartbeat got through in time to keep the session.';
     this.lose(new EntityLockError('session-expired', message, {}, { cause: this.failure }));
@@ -210,31 +215,31 @@ export class BeatingSession implements ClientSession {
   }
 }
 
-async function useInTurn<Value>(
+async function useThenRelease<Value>(
   lock: TrackedLock,
-  turn: Turn,
-  use: (lock: TrackedLock, turn: Turn) => Promise<Value>,
+  queued: QueuedEdit,
+  use: (lock: TrackedLock, queued: QueuedEdit) => Promise<Value>,
 ): Promise<Value> {
   // A function that never returns holds up the other edits for no longer than its lock lasts.
-  lock.lost.addEventListener('abort', turn.end);
+  lock.lost.addEventListener('abort', queued.leave);
   try {
-    Object.assign(turn, { lock: lock.info, changing: true });
-    return await use(lock, turn);
+    Object.assign(queued, { lock: lock.info, changing: true });
+    return await use(lock, queued);
   } finally {
-    turn.changing = false;
-    lock.lost.removeEventListener('abort', turn.end);
+    queued.changing = false;
+    lock.lost.removeEventListener('abort', queued.leave);
     // If this fails, a heartbeat makes up for it.
     if (--lock.edits === 0 && !lock.kept && lock.held) await lock.release().catch(() => undefined);
   }
 }
 
-async function editUnder(lock: TrackedLock, turn: Turn, change: Edit): Promise<EntityState> {
+async function editUnder(lock: TrackedLock, queued: QueuedEdit, change: Edit): Promise<EntityState> {
   const [entity] = lock.entities;
   if (!entity) throw new EntityLockError('bad-request', `${lock.info.paths.join()} has no data to edit. Use lock.`);
   const data = await change(parseJson(stringifyJson(entity.data)) as Data, lock.lost);
-  turn.changing = false;
+  queued.changing = false;
   if (!data) return entity;
-  // With the version, an edit that shares the lock through another spelling cannot be overwritten either.
+  // Edits of `invoices/7` and `invoices/07` share a lock but not a queue. The version keeps one from overwriting the other.
   const changes = [{ path: entity.path, data, version: entity.version }];
   const [saved = entity] = await lock.save(changes, { keepLock: lock.kept || lock.edits > 1 });
   lock.entities = [saved];

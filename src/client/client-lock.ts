@@ -1,8 +1,15 @@
 import type * as Typed from '../api/model-types.js';
 import type { Change, EntityState, Lock } from '../api/types.js';
+import type { RepeatOptions } from './repeatable-write.js';
 
-/** A lock that this client holds. */
-export interface ClientLock<Model extends Typed.ModelTypes = Typed.ModelTypes, State = EntityState> {
+/** `Symbol.asyncDispose` where the program's `lib` declares it. Elsewhere it is `never`, which adds no member. */
+type DisposeKey = SymbolConstructor extends { readonly asyncDispose: infer Key extends symbol } ? Key : never;
+
+/** What `await using` needs. */
+export type Disposing = { [Key in DisposeKey]: () => Promise<void> };
+
+/** A lock that this client holds. `await using` unlocks it. */
+export interface ClientLock<Model extends Typed.ModelTypes = Typed.ModelTypes, State = EntityState> extends Disposing {
   readonly id: string;
   /** As of the last heartbeat. */
   readonly info: Lock;
@@ -16,7 +23,7 @@ export interface ClientLock<Model extends Typed.ModelTypes = Typed.ModelTypes, S
   /** Saves atomically, then unlocks unless `keepLock`. A refused save keeps the lock. */
   save<Path extends string, Given extends Change<object>[]>(
     changes: Typed.Changes<Model, Path, Given>,
-    options?: { keepLock?: boolean },
+    options?: { keepLock?: boolean } & RepeatOptions,
   ): Promise<Typed.StateAt<Model, Path>[]>;
   /** If this fails, the lock counts as lost, and the session goes on trying to release it. */
   unlock(): Promise<void>;

@@ -1,6 +1,6 @@
 import type * as Typed from '../api/model-types.js';
 import type { Data, EntityState, Lock, LockMode, OutsideSession, SessionState } from '../api/types.js';
-import type { ClientLock } from './client-lock.js';
+import type { ClientLock, Disposing } from './client-lock.js';
 
 export interface LockOptions {
   mode?: LockMode;
@@ -47,8 +47,8 @@ export interface Lease<State = EntityState> {
 /** `value` is what the function returned. */
 export type LeaseResult<Value> = { acquired: true; value: Value } | Contention;
 
-/** A session that keeps itself alive. */
-export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes> {
+/** A session that keeps itself alive. `await using` closes it. */
+export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes> extends Disposing {
   readonly id: string;
   /** Keep it to resume the session later. */
   readonly token: string;
@@ -64,7 +64,7 @@ export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes
   ): Promise<LockResult<Model, Typed.StateAt<Model, Path>>>;
   /**
    * Locks an entity, saves what `change` returns, and unlocks whatever happens, unless the lock is also held through
-   * {@link lock}. Edits of one path take turns, and `waitMs` and `signal` cover that wait too.
+   * {@link lock}. Edits of one path run one after another, and `waitMs` and `signal` cover that wait too.
    */
   edit<Path extends string, Returned extends Typed.EditReturn<Model, Path>>(
     path: Typed.EntityPath<Model, Path>,
@@ -72,7 +72,7 @@ export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes
     options?: Omit<LockOptions, 'mode'>,
   ): Promise<EditResult<Typed.StateAt<Model, Path>>>;
   /**
-   * Locks exclusively, runs `work`, which writes with its own SQL, and unlocks. It waits, takes turns and unlocks as
+   * Locks exclusively, runs `work`, which writes with its own SQL, and unlocks. It waits, queues and unlocks as
    * {@link edit} does.
    * @throws EntityLockError `bad-request` where the service runs the `transaction` strategy.
    */

@@ -14,4 +14,5 @@ export type {
   LockResult,
 } from './client-session.js';
 export { LockClient } from './lock-client.js';
+export type { RepeatOptions } from './repeatable-write.js';
 export type { ClientOptions } from './transport.js';

@@ -4,9 +4,10 @@ import { BeatingSession } from './beating-session.js';
 import type { ClientSession } from './client-session.js';
 import { now } from './clock.js';
 import { listParameters } from './list-query.js';
+import { type RepeatOptions, write } from './repeatable-write.js';
 import { type ClientOptions, entityRoute, lockRoute, Transport } from './transport.js';
 
-interface WriteOptions {
+interface WriteOptions extends RepeatOptions {
   /** Its user is the writer, for `maintained` columns, `context` and events, where the credentials name none. */
   session?: { token: string };
 }
@@ -70,9 +71,10 @@ export class LockClient<Model extends Typed.ModelTypes = Typed.ModelTypes> {
   create<Type extends string, Given extends object>(
     type: Typed.TypeName<Model, Type>,
     data: Typed.NewData<Model, Type, Given>,
-    { session }: WriteOptions = {},
+    { session, idempotencyKey }: WriteOptions = {},
   ): Promise<Typed.Created<Model, Type>> {
-    return this.#transport.request('POST', entityRoute(type), { body: { data }, token: session?.token });
+    const options = { body: { data }, token: session?.token, idempotencyKey };
+    return write(this.#transport, 'POST', entityRoute(type), options);
   }
 
   /** An optimistic write: it goes through if the entity still has this version and nobody holds it. */
@@ -80,17 +82,18 @@ export class LockClient<Model extends Typed.ModelTypes = Typed.ModelTypes> {
     path: Typed.EntityPath<Model, Path>,
     data: Typed.ChangeAt<Model, Path, Given>,
     version: string,
-    { session }: WriteOptions = {},
+    { session, idempotencyKey }: WriteOptions = {},
   ): Promise<Typed.StateAt<Model, Path>> {
-    return this.#transport.request('PUT', entityRoute(path), { body: { data }, version, token: session?.token });
+    const options = { body: { data }, version, token: session?.token, idempotencyKey };
+    return write(this.#transport, 'PUT', entityRoute(path), options);
   }
 
   delete<Path extends string>(
     path: Typed.EntityPath<Model, Path>,
     version: string,
-    { session }: WriteOptions = {},
+    { session, idempotencyKey }: WriteOptions = {},
   ): Promise<void> {
-    return this.#transport.request('DELETE', entityRoute(path), { version, token: session?.token });
+    return write(this.#transport, 'DELETE', entityRoute(path), { version, token: session?.token, idempotencyKey });
   }
 
   locks<Path extends string>(query?: Api.LockQuery<Typed.PathFilter<Model, Path>>): Promise<Api.Page<Api.Lock>> {

@@ -1,8 +1,8 @@
-import { now, sleptMs } from './clock.js';
+import { clock, now, sleptMs } from './clock.js';
 
 /** Timers stand still while the machine sleeps, so none is set for longer than this. */
 const TICK_MS = 1000;
-/** After a sleep, how long the service has to say that it was only the wall clock that moved. */
+/** What looks like sleep may be a wall clock that was set. So nothing expires for this long, and a heartbeat can tell. */
 const WAKING_MS = 1000;
 
 /** Times are those of {@link now}. */
@@ -20,7 +20,7 @@ export interface Beating {
 /** A session's one timer. It never waits for the network, so a silent one cannot delay the signal of a loss. */
 export class Pulse {
   stopped = false;
-  private timer: ReturnType<typeof setTimeout> | undefined;
+  private cancelTimer: (() => void) | undefined;
   private slept = sleptMs();
   private wakingUntil = -Infinity;
 
@@ -38,14 +38,13 @@ export class Pulse {
     if (this.stopped) return;
     if (woke || at >= session.beatsAt()) session.beat();
     const next = Math.min(at + TICK_MS, session.beatsAt(), Math.max(session.expiresAt(), this.wakingUntil));
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.tick(), Math.ceil(next - at));
-    // In Node, a forgotten session must not keep the program running. A browser's timer is a number.
-    (this.timer as { unref?: () => void }).unref?.();
+    this.cancelTimer?.();
+    // A forgotten session must not keep the program running.
+    this.cancelTimer = clock.after(Math.ceil(next - at), () => this.tick(), { background: true });
   }
 
   stop(): void {
     this.stopped = true;
-    clearTimeout(this.timer);
+    this.cancelTimer?.();
   }
 }

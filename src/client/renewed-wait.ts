@@ -3,7 +3,7 @@ import { now } from './clock.js';
 
 /** Below the minute after which many proxies give up on a silent request. */
 const LONG_MS = 30_000;
-/** Only the end of a wait tells its place, so these are for a caller who wants to know it. */
+/** The service tells the place in line only when a wait ends. A caller who wants to know it gets these shorter waits. */
 const FIRST_MS = 300;
 const SHORT_MS = 3000;
 
@@ -20,7 +20,7 @@ export async function renewWait<Granted extends { acquired: true }>(
     const result = await ask(waitMs);
     if (result.acquired || (result.place === undefined && now() - sentAt < waitMs / 2)) return result;
     onWait?.(result);
-    // The first place cannot improve, and is the one where a release between two requests would cost a turn.
+    // The first in line waits long: its place cannot improve, and a release between two requests would pass it by.
     waitMs = onWait && result.place !== 1 ? SHORT_MS : LONG_MS;
   }
 }

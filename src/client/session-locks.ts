@@ -12,7 +12,7 @@ const WATCH_MS = 5000;
 const RELEASE_AGAIN_MS = 1000;
 const FIRST_SEARCH_MS = 100;
 
-/** What remains of a wait. One that the service would refuse goes to it unchanged. */
+/** What remains of a wait. An invalid `waitMs` stays as it is, so that the service refuses it with its own message. */
 export function remainingWait(waitMs: number | undefined, since: number): number | undefined {
   return waitMs !== undefined && waitMs > 0 ? Math.max(0, waitMs - Math.floor(now() - since)) : waitMs;
 }
@@ -131,7 +131,7 @@ export class SessionLocks {
     return lock;
   }
 
-  /** The reply to a request from before a lock's end may still grant it, and must then be recognised. */
+  /** An ended lock is remembered while an older request is open, because that request's reply may still name it. */
   private forgetGone(): void {
     const oldest = Math.min(...[...this.asking].map(({ sentAt }) => sentAt));
     for (const lock of this.all) if (lock.goneAt < oldest) this.byId.delete(lock.id);

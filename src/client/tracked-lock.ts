@@ -1,7 +1,9 @@
 import { EntityLockError, hasCode } from '../api/error.js';
 import type { Change, EntityState, Lock, SaveResult } from '../api/types.js';
+import { asyncDispose } from './async-dispose.js';
 import type { ClientLock } from './client-lock.js';
 import { now } from './clock.js';
+import { type RepeatOptions, write } from './repeatable-write.js';
 import { lockRoute, type Transport } from './transport.js';
 
 /** A lock that is known to be gone is reported after this long, even if the service has not yet said why. */
@@ -24,7 +26,10 @@ export class TrackedLock implements ClientLock {
   private state: State = 'held';
   /** Saves and unlocks under way. Their own replies say how the lock ends. */
   private readonly requests = new Set<Promise<unknown>>();
+  /** How many of those saves would end the lock. */
   private lastSaves = 0;
+  /** The key that the caller gave with the last save. */
+  private lastKey: string | undefined;
 
   constructor(
     private readonly transport: Transport,
@@ -48,13 +53,18 @@ export class TrackedLock implements ClientLock {
     return !this.held && this.state !== 'gone' && this.requests.size === 0;
   }
 
-  async save(changes: Change[], { keepLock = false } = {}): Promise<EntityState[]> {
-    this.lost.throwIfAborted();
-    const options = { token: this.token, body: { changes, keepLock } };
+  async save(
+    changes: Change[],
+    { keepLock = false, idempotencyKey }: { keepLock?: boolean } & RepeatOptions = {},
+  ): Promise<EntityState[]> {
+    // The service answers a repeated save even after the lock has ended, which the first one may have caused.
+    if (idempotencyKey === undefined || idempotencyKey !== this.lastKey) this.lost.throwIfAborted();
+    this.lastKey = idempotencyKey;
+    const options = { token: this.token, body: { changes, keepLock }, idempotencyKey };
     return this.track(async () => {
       if (!keepLock) this.lastSaves++;
       try {
-        const { entities } = await this.transport.request<SaveResult>('POST', `${lockRoute(this.id)}/save`, options);
+        const { entities } = await write<SaveResult>(this.transport, 'POST', `${lockRoute(this.id)}/save`, options);
         if (!keepLock) this.end();
         return entities;
       } catch (error) {
@@ -76,6 +86,10 @@ export class TrackedLock implements ClientLock {
     });
   }
 
+  [asyncDispose](): Promise<void> {
+    return this.unlock();
+  }
+
   /** Whether or not this succeeds, the lock is never handed out again. */
   async release(timeoutMs?: number): Promise<void> {
     if (this.state === 'gone') return;
@@ -91,7 +105,7 @@ export class TrackedLock implements ClientLock {
     await Promise.allSettled(this.requests);
   }
 
-  /** Its time is nearly up. */
+  /** Signals the loss shortly before the service would expire the lock, and releases it. */
   expire(): void {
     if (!this.held) return;
     this.state = 'expiring';
@@ -107,7 +121,7 @@ export class TrackedLock implements ClientLock {
     if (held && loss) this.controller.abort(loss);
   }
 
-  /** The session no longer lists the lock. An empty save is refused with the reason. */
+  /** The session no longer lists the lock. To learn why, this sends an empty save, whose refusal gives the reason. */
   async missed(): Promise<void> {
     if (!this.held) return this.end();
     if (this.requests.size > 0) return;

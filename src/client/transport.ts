@@ -13,6 +13,8 @@ export interface ClientOptions {
   fetch?: typeof fetch;
   /** How long a request may take, on top of its `waitMs`, before it fails with a `TimeoutError`. Default 60,000. */
   timeoutMs?: number;
+  /** For a trusted back end: its requests are held to the model's `scope`, and given its `context`, as a user's with these claims. */
+  claims?: Record<string, unknown>;
 }
 
 export interface RequestOptions {
@@ -25,6 +27,11 @@ export interface RequestOptions {
   waitMs?: number;
   /** A limit below the client's own. */
   timeoutMs?: number;
+  idempotencyKey?: string;
+  /** For a write that is sent again: the store of keys that the service had named before the first attempt. */
+  resentTo?: string;
+  /** The browser goes on sending it after the page is gone. */
+  keepalive?: boolean;
 }
 
 interface Problem extends ErrorDetails {
@@ -51,9 +58,16 @@ async function failureOf(response: Response): Promise<Error> {
   return new EntityLockError(problem.code ?? 'internal', problem.detail ?? response.statusText, details);
 }
 
+/** A header takes no character beyond ASCII, so JSON's escapes stand for them. */
+function headerJson(value: unknown): string {
+  return stringifyJson(value).replace(/[^ -~]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 /** Sends requests with exact JSON and a deadline, and turns problems into errors. */
 export class Transport {
-  private readonly timeoutMs: number;
+  readonly timeoutMs: number;
+  /** Where the service last said that it keeps idempotency keys. Null if it ignores them; undefined before any reply. */
+  keyStore: string | null | undefined;
 
   constructor(private readonly options: ClientOptions) {
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS;
@@ -93,10 +107,10 @@ export class Transport {
   private async send(
     method: string,
     route: string,
-    { body, query = {}, token, version }: RequestOptions,
+    { body, query = {}, token, version, idempotencyKey, resentTo, keepalive }: RequestOptions,
     signal: AbortSignal,
   ): Promise<Response> {
-    const { url, credential, fetch: send = fetch } = this.options;
+    const { url, credential, claims, fetch: send = fetch } = this.options;
     const bearer = typeof credential === 'function' ? await credential() : credential;
     signal.throwIfAborted();
     const given = Object.entries(query).flatMap(([name, value]: [string, unknown]) =>
@@ -106,14 +120,20 @@ export class Transport {
     const response = await send(`${url.replace(/\/$/, '')}/v1/${route}${search && `?${search}`}`, {
       method,
       signal,
+      keepalive,
       body: body === undefined ? undefined : stringifyJson(body),
       headers: {
         ...(body !== undefined && { 'Content-Type': 'application/json' }),
         ...(bearer && { Authorization: `Bearer ${bearer}` }),
         ...(token && { 'Lock-Session': token }),
         ...(version !== undefined && { 'If-Match': `"${version}"` }),
+        ...(claims && { 'Lock-Claims': headerJson(claims) }),
+        ...(idempotencyKey !== undefined && { 'Idempotency-Key': idempotencyKey }),
+        ...(resentTo !== undefined && { 'Idempotency-Store': resentTo }),
       },
     });
+    // A proxy's own error says nothing about the service.
+    this.keyStore = response.headers.get('Idempotency-Store') ?? (response.ok ? null : this.keyStore);
     if (!response.ok) throw await failureOf(response);
     return response;
   }

@@ -5,10 +5,10 @@ import { entityRoute, type Transport } from './transport.js';
 
 const REMEMBERED_REQUESTS = 1000;
 
-type Wish = Pick<LockRequest, 'paths' | 'mode'>;
+type Asked = Pick<LockRequest, 'paths' | 'mode'>;
 
 /** Whether the lock is what the request asks for, in the same spelling. */
-export function fulfils(lock: Lock, { paths, mode = 'exclusive' }: Wish): boolean {
+export function fulfils(lock: Lock, { paths, mode = 'exclusive' }: Asked): boolean {
   return lock.mode === mode && lock.paths.every((path) => paths.includes(path));
 }
 
@@ -19,11 +19,11 @@ export function fulfils(lock: Lock, { paths, mode = 'exclusive' }: Wish): boolea
 export class Unanswered {
   /** When the last one failed. */
   lastAt = -Infinity;
-  private readonly requests: (Wish & { stored?: string[] })[] = [];
+  private readonly requests: (Asked & { stored?: string[] })[] = [];
 
   constructor(private readonly transport: Transport) {}
 
-  add({ paths, mode }: Wish): void {
+  add({ paths, mode }: Asked): void {
     this.lastAt = now();
     if (this.requests.push({ paths, mode }) > REMEMBERED_REQUESTS) this.requests.shift();
   }

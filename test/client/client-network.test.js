@@ -1,20 +1,21 @@
 import { jest } from '@jest/globals';
 import { LockClient } from 'entity-lock/client';
-import { eventually, expectStatus } from '../support/api.js';
-import { useCli } from '../support/cli.js';
+import { expectStatus } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
-import { strategies, useService, withService } from '../support/service.js';
+import { strategies, useService } from '../support/service.js';
+import { stopClientClock } from './client-clock.js';
 import { startHttpProxy } from './http-proxy.js';
 
 const LOCK = /^POST \/v1\/locks$/;
 const UNLOCK = /^DELETE \/v1\/locks\//;
 const SAVE = /\/save$/;
 const HOUR_MS = 3_600_000;
+const MAX_HOLD_MS = 200_000;
 
+const clock = stopClientClock();
 const cleanUps = [];
 afterEach(async () => {
   jest.useRealTimers();
-  jest.restoreAllMocks();
   for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
 });
 
@@ -30,50 +31,50 @@ async function behindProxy(api, options) {
   return { proxy, client, open };
 }
 
-/** Runs `prepare` with the fewest seconds that do not run out meanwhile on this machine. */
-async function withShortest(prepare) {
-  for (let seconds = 2; ; seconds *= 2) {
-    try {
-      return await prepare(seconds);
-    } catch (error) {
-      if (error.code !== 'session-expired' && error.details?.reason !== 'expired') throw error;
-    }
-  }
+/** Lets the client's time pass until the lock's loss is signalled. Returns how long before the lock's expiry that was. */
+function marginOfLoss(lock, serviceNow) {
+  let marginMs;
+  lock.lost.addEventListener('abort', () => (marginMs = Date.parse(lock.info.expiresAt) - serviceNow()));
+  clock.advance(HOUR_MS);
+  return marginMs;
 }
 
-const shortLock = (open, path) =>
-  withShortest(async (ttlSeconds) => {
-    const session = await open(ttlSeconds);
-    const { lock } = await session.lock(path, { waitMs: 60_000 });
-    // A slow grant may carry an expiry that a heartbeat has overtaken. The lock would then run out before its session.
-    await session.heartbeat().catch(() => {});
-    return { session, lock };
-  });
-
-/** Whether the loss had been signalled by the time, on the service's clock, at which the next in line got the lock. */
-async function signalledFirst(api, lock) {
-  let lostAt = lock.lost.aborted ? 0 : Infinity;
-  lock.lost.addEventListener('abort', () => (lostAt = new Date().getTime()));
-  const next = await (await api.session('b')).lock(lock.info.paths, { waitMs: 60_000 });
-  return lostAt <= Date.parse(next.acquiredAt);
+/** A `fetch` through which the service's clock seems to run with the client's, from the first reply on. */
+function inStep() {
+  let lead;
+  const serviceNow = () => clock.now() + lead;
+  async function send(url, request) {
+    const sentAt = clock.now();
+    const response = await fetch(url, request);
+    if (request.method !== 'POST' || !url.includes('/session')) return response;
+    const session = await response.json();
+    const ttlMs = session.ttlSeconds * 1000;
+    lead ??= Date.parse(session.expiresAt) - ttlMs - sentAt;
+    return Response.json({ ...session, expiresAt: new Date(sentAt + lead + ttlMs) }, response);
+  }
+  return { fetch: send, serviceNow };
 }
 
 describe.each(strategies)('the client on a bad network, under %s', (strategy) => {
   const database = useDatabase();
   const api = useService(database, { strategy });
-  const cli = useCli();
-  const nothingHeld = () => eventually(async () => (await api.locks()).length === 0);
+  const limited = useService(database, { strategy, maxHold: MAX_HOLD_MS / 1000 });
+  const nothingHeld = () => clock.until(async () => (await api.locks()).length === 0);
 
-  describe('signals a loss before the next grant', () => {
+  describe('signals a loss before the service can give the lock to another', () => {
     test.each(['requests', 'replies'])('when its %s vanish', async (silent) => {
-      const { proxy, open } = await behindProxy(api);
-      const { session, lock } = await shortLock(open, 'invoices/1');
+      const { fetch, serviceNow } = inStep();
+      const { proxy, open } = await behindProxy(api, { fetch });
+      const session = await open();
+      const { lock } = await session.lock('invoices/1');
       proxy.silent = silent;
-      expect(await signalledFirst(api, lock)).toBe(true);
+      expect(marginOfLoss(lock, serviceNow)).toBeGreaterThanOrEqual(2000);
       expect([lock.lost.reason.code, session.lost.aborted]).toEqual(['session-expired', true]);
       await expect(lock.save([])).rejects.toBe(lock.lost.reason);
       await expect(session.lock('invoices/2')).rejects.toBe(session.lost.reason);
       await expect(session.heartbeat()).rejects.toBe(session.lost.reason);
+      // The service has had the heartbeats, so only the client's own request ends the session.
+      if (silent === 'replies') await nothingHeld();
     });
 
     test.each([
@@ -81,55 +82,47 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
       ['is an hour behind', -HOUR_MS, 'requests'],
       ['is an hour ahead', HOUR_MS, undefined],
     ])('at the maximum hold, with a clock that %s', async (_name, skew, silent) => {
-      await withShortest(async (maxHold) => {
-        // In a process of its own, the service keeps the true time.
-        const own = await cli.serve(
-          `--database-url ${database.url} --strategy ${strategy} --max-hold ${maxHold}`.split(' '),
-        );
-        jest.spyOn(Date, 'now').mockImplementation(() => new Date().getTime() + skew);
-        const { proxy, open } = await behindProxy(own);
-        const session = await open();
-        const { lock } = await session.lock('invoices/2', { waitMs: 60_000 });
-        proxy.silent = silent;
-        expect(await signalledFirst(own, lock)).toBe(true);
-        expect([lock.lost.reason.details, session.lost.aborted]).toEqual([{ reason: 'expired' }, false]);
-      });
+      clock.setWallBy(skew);
+      cleanUps.push(() => clock.setWallBy(-skew));
+      const { fetch, serviceNow } = inStep();
+      const { proxy, open } = await behindProxy(limited, { fetch });
+      const session = await open(2 * (HOUR_MS / 1000));
+      const { lock } = await session.lock('invoices/2');
+      clock.advance(MAX_HOLD_MS / 2);
+      await session.heartbeat();
+      proxy.silent = silent;
+      expect(marginOfLoss(lock, serviceNow)).toBe(2000);
+      expect([lock.lost.reason.details, session.lost.aborted]).toEqual([{ reason: 'expired' }, false]);
+      if (!silent) await (await limited.session('b')).lock('invoices/2', { waitMs: 60_000 });
     });
 
     test('and does not hand out a grant that ran out on its way', async () => {
-      await withService(database, { strategy, maxHold: 1 }, async (own) => {
-        const { proxy, open } = await behindProxy(own);
-        const trapped = proxy.trap(LOCK);
-        const change = jest.fn();
-        const edit = (await open()).edit('invoices/3', change);
-        const reply = await (await trapped).forward();
-        await eventually(async () => (await own.locks()).length === 0);
-        reply.deliver();
-        await expect(edit).rejects.toMatchObject({ code: 'lock-lost', details: { reason: 'expired' } });
-        expect(change).not.toHaveBeenCalled();
-      });
+      const { proxy, open } = await behindProxy(limited);
+      const trapped = proxy.trap(LOCK);
+      const change = jest.fn();
+      const edit = (await open(86_400)).edit('invoices/3', change);
+      const reply = await (await trapped).forward();
+      clock.advance(2 * MAX_HOLD_MS);
+      reply.deliver();
+      await expect(edit).rejects.toMatchObject({ code: 'lock-lost', details: { reason: 'expired' } });
+      expect(change).not.toHaveBeenCalled();
     });
   });
 
   test('a wall clock that is set costs no lock, and a sleep past the time to live is noticed without a network', async () => {
-    const own = await cli.serve(['--database-url', database.url, '--strategy', strategy]);
-    const { proxy, open } = await behindProxy(own);
-    let skew = 0;
-    jest.spyOn(Date, 'now').mockImplementation(() => new Date().getTime() + skew);
+    const { proxy, open } = await behindProxy(api);
     const session = await open();
     const { lock } = await session.lock('invoices/4');
-    for (skew of [HOUR_MS, -HOUR_MS]) {
-      // The timers stand still, so that the service's answer is in time however slow the machine is.
-      const frozen = jest.spyOn(performance, 'now').mockReturnValue(performance.now());
+    for (const skew of [HOUR_MS, -2 * HOUR_MS]) {
+      clock.setWallBy(skew);
       await session.heartbeat();
-      frozen.mockRestore();
-      const { expiresAt } = lock.info;
-      await eventually(() => lock.lost.aborted || lock.info.expiresAt > expiresAt);
+      const [{ expiresAt }, since] = [lock.info, clock.now()];
+      await clock.until(() => lock.lost.aborted || (lock.info.expiresAt > expiresAt && clock.now() > since + 2000));
       expect(lock.lost.aborted).toBe(false);
     }
     proxy.silent = 'requests';
-    skew += HOUR_MS;
-    await eventually(() => lock.lost.aborted);
+    clock.setWallBy(HOUR_MS);
+    clock.advance(2000);
     expect(lock.lost.reason.code).toBe('session-expired');
   });
 
@@ -148,7 +141,7 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
       expect((await forward()).status).toBe(201);
       spoil(response);
       await expect(asked).rejects.toThrow();
-      await eventually(async () => (await api.locks()).length === 1);
+      await clock.until(async () => (await api.locks()).length === 1);
       expect([(await api.locks())[0].id, lock.lost.aborted]).toEqual([lock.id, false]);
     });
 
@@ -177,7 +170,7 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
       controller.abort();
       await expect(asked).rejects.toMatchObject({ name: 'AbortError' });
       await other.unlock(held);
-      await eventually(() => events.seen().some(({ type, user }) => type === 'released' && user === 'a'));
+      await clock.until(() => events.seen().some(({ type, user }) => type === 'released' && user === 'a'));
       events.stop();
       expect(await api.locks()).toEqual([]);
     });
@@ -196,14 +189,14 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
       const { proxy, open } = await behindProxy(api);
       const cuts = [1, 2].map(() => proxy.trap(UNLOCK).then(({ response }) => response.destroy()));
       await use(await open());
-      await Promise.all(cuts);
+      await clock.during(Promise.all(cuts));
       await nothingHeld();
     });
 
     test('when the save of an edit is cut off', async () => {
       const { proxy, open } = await behindProxy(api);
-      void proxy.trap(SAVE).then(({ response }) => response.destroy());
-      await expect((await open()).edit('invoices/9', () => ({ note: 'never' }))).rejects.toThrow();
+      for (let attempt = 0; attempt < 4; attempt++) void proxy.trap(SAVE).then(({ response }) => response.destroy());
+      await expect(clock.during((await open()).edit('invoices/9', () => ({ note: 'never' })))).rejects.toThrow();
       expect(await api.read('invoices/9')).toMatchObject({ data: { note: null }, locks: [] });
     });
   });

@@ -2,6 +2,10 @@ import { ExactNumber, LockClient } from 'entity-lock/client';
 import { eventually } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
 import { strategies, useService } from '../support/service.js';
+import { typeErrors } from '../support/typescript.js';
+import { stopClientClock } from './client-clock.js';
+
+const clock = stopClientClock();
 
 describe.each(strategies)('the client under %s', (strategy) => {
   const database = useDatabase();
@@ -30,7 +34,7 @@ describe.each(strategies)('the client under %s', (strategy) => {
     expect([lock.lost.aborted, (await client.read('invoices/1/positions/1')).data.unit_price]).toEqual([false, '1.10']);
   });
 
-  test('a wait without limit outlasts its requests and its turn, unless it is aborted or may not wait', async () => {
+  test("a wait without limit outlasts its requests and the session's queue, unless it is aborted or may not wait", async () => {
     const [holder, waiter, busy] = await Promise.all(['a', 'b', 'c'].map(open));
     const { lock } = await holder.lock('invoices/9');
     await busy.lock('invoices/10');
@@ -58,7 +62,7 @@ describe.each(strategies)('the client under %s', (strategy) => {
     expect((await client.locks()).items).toEqual([]);
   });
 
-  test('edits of one session to one entity take turns', async () => {
+  test('edits of one session to one entity run one after another', async () => {
     const session = await open('a');
     const append = (letter) => session.edit('invoices/5', ({ note }) => ({ note: (note ?? '') + letter }));
     await Promise.all(['x', 'y', 'z'].map(append));
@@ -66,12 +70,14 @@ describe.each(strategies)('the client under %s', (strategy) => {
   });
 
   describe('an edit inside an edit of the same path', () => {
-    async function nested(options, path = 'invoices/6') {
+    async function nested(options, path = 'invoices/6', meanwhile = () => clock.advance(5000)) {
       const session = await open('a');
       let inner;
       const outer = await session.edit('invoices/6', async ({ paid }) => {
         await session.heartbeat();
-        inner = await session.edit(path, () => {}, options).catch((error) => error);
+        const asked = session.edit(path, () => {}, options).catch((error) => error);
+        meanwhile();
+        inner = await asked;
         expect((await client.locks()).items).toHaveLength(1);
         return { paid: !paid };
       });
@@ -85,8 +91,9 @@ describe.each(strategies)('the client under %s', (strategy) => {
     });
 
     test('ends with its signal', async () => {
-      const signal = AbortSignal.timeout(200);
-      expect(await nested({ waitMs: 60_000, signal })).toBe(signal.reason);
+      const controller = new AbortController();
+      const { signal } = controller;
+      expect(await nested({ waitMs: 60_000, signal }, 'invoices/6', () => controller.abort())).toBe(signal.reason);
     });
 
     test('in another spelling leaves the lock to the outer edit', async () => {
@@ -162,7 +169,7 @@ describe.each(strategies)('the client under %s', (strategy) => {
       expect(value).toMatchObject({ code: 'lock-lost', details: { reason: 'broken' } });
     });
 
-    test('takes turns with whatever shares a path, in any order of paths', async () => {
+    test('queues with whatever shares a path, in any order of paths', async () => {
       const session = await open('a');
       const steps = [];
       const work = (name) => async () => {
@@ -183,8 +190,21 @@ describe.each(strategies)('the client under %s', (strategy) => {
   test('it sends heartbeats by itself, and signals a broken lock', async () => {
     const { lock } = await (await open('a')).lock('invoices/3');
     await client.breakLock(lock.id, 'needed');
+    clock.advance(5000);
     await eventually(() => lock.lost.aborted);
     expect(lock.lost.reason).toMatchObject({ code: 'lock-lost', details: { reason: 'broken' } });
+  });
+
+  test('disposing unlocks a lock, also a saved one, and closes a session', async () => {
+    const session = await open('a');
+    const [first, second] = [await session.lock('invoices/12'), await session.lock('invoices/13')];
+    await session.lock('invoices/14');
+    await second.lock.save([]);
+    for (const { lock } of [first, second]) await lock[Symbol.asyncDispose]();
+    expect((await client.locks()).items).toMatchObject([{ paths: ['invoices/14'] }]);
+    await session[Symbol.asyncDispose]();
+    expect([(await client.locks()).items, first.lock.lost.aborted]).toEqual([[], false]);
+    await expect(client.resumeSession(session.token)).rejects.toMatchObject({ code: 'session-expired' });
   });
 
   test('a resumed session has its lock, and events arrive', async () => {
@@ -209,6 +229,18 @@ describe.each(strategies)('the client under %s', (strategy) => {
     await expect(client.delete(path, version)).rejects.toMatchObject({ code: 'version-mismatch' });
     await client.delete(path, updated.version);
   });
+});
+
+test.each([
+  ['with', ['lib.esnext.disposable.d.ts'], 'await using'],
+  ['without', [], 'const'],
+])('the types compile %s the library of `await using`', (_name, more, declare) => {
+  const program = `import { LockClient } from 'entity-lock/client';
+    ${declare} session = await new LockClient({ url: '' }).openSession();
+    const result = await session.lock('invoices/1');
+    ${declare} lock = result.acquired ? result.lock : undefined;`;
+  const settings = { lib: ['lib.es2023.d.ts', 'lib.webworker.d.ts', ...more], types: [] };
+  expect(typeErrors({ 'test/client/program.ts': program }, settings)).toBe('');
 });
 
 test("contention carries the service's `outside`", async () => {
