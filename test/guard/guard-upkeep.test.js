@@ -1,4 +1,4 @@
-import { fixture } from '../release/fixtures.js';
+import { releaseNamed } from '../release/releases.js';
 import * as released from '../release/inputs.js';
 import { useCli } from '../support/cli.js';
 import { createDatabase, either, engine } from '../support/database.js';
@@ -115,7 +115,7 @@ onPostgres("check finds what the guard's owner lacks, and its SQL mends it", asy
 test('a guard of the release passes check with advice, fails it once stale, and is removed without a model', async () => {
   await database.drop();
   database = await createDatabase(released.schema);
-  await database.query(fixture(`${engine}/guard.sql`));
+  await database.query(releaseNamed('0.1.0').text(`${engine}/guard.sql`));
   expect(await checked(released.model.entities)).toEqual([expect.stringMatching(/Advice: .* an earlier release/)]);
   await database.query(either('ALTER TABLE heads RENAME TO tops', `EXEC sp_rename 'heads', 'tops', 'OBJECT'`));
   expect(await checked(released.model.entities)).toContainEqual(

@@ -4,14 +4,22 @@ import type * as TodayClient from 'entity-lock/client';
 import type * as Old from 'released';
 import type * as OldClient from 'released/client';
 
-type Fits<From extends To, To> = [From, To];
+export type Fits<From extends To, To> = [From, To];
 
 /** The public members, with methods as plain functions: the compiler lets a method's parameter narrow unremarked. */
-type Members<Type> = {
+export type Members<Type> = {
   [Name in keyof Type]: Type[Name] extends (...args: infer Args) => infer Result
     ? (...args: Args) => Result
     : Type[Name];
 };
+
+/**
+ * A function that resolves to an object with generic methods. The compiler cannot relate two copies of a generic
+ * conditional type, even equal ones, so the methods are compared as `Members` instantiates them.
+ */
+type Factory<Type> = Type extends (...args: infer Args) => Promise<infer Made>
+  ? (...args: Args) => Promise<Members<Made>>
+  : Type;
 
 /** What a program builds and passes in. These may gain optional fields, and their unions may grow. */
 export type Passed = [
@@ -74,6 +82,8 @@ export type Read = [
   Fits<Omit<Today.EntityLockError, 'code'>, Omit<Old.EntityLockError, 'code'>>,
 ];
 
+type SessionMakers = 'openSession' | 'resumeSession';
+
 /** What a program calls. */
 export type Called = [
   Fits<Members<Today.LockService>, Members<Old.LockService>>,
@@ -81,10 +91,12 @@ export type Called = [
   Fits<Members<Today.IEntity>, Members<Old.IEntity>>,
   Fits<Members<Today.ExactNumber>, Members<Old.ExactNumber>>,
   Fits<Members<Today.ConcurrencyManager<string>>, Members<Old.ConcurrencyManager<string>>>,
-  Fits<Members<TodayClient.LockClient>, Members<OldClient.LockClient>>,
+  Fits<Members<Omit<TodayClient.LockClient, SessionMakers>>, Members<Omit<OldClient.LockClient, SessionMakers>>>,
+  Fits<Factory<TodayClient.LockClient['openSession']>, Factory<OldClient.LockClient['openSession']>>,
+  Fits<Factory<TodayClient.LockClient['resumeSession']>, Factory<OldClient.LockClient['resumeSession']>>,
   Fits<Members<TodayClient.ClientSession>, Members<OldClient.ClientSession>>,
   Fits<Members<TodayClient.ClientLock>, Members<OldClient.ClientLock>>,
-  Fits<typeof Today.createLockService, typeof Old.createLockService>,
+  Fits<Factory<typeof Today.createLockService>, Factory<typeof Old.createLockService>>,
   Fits<typeof Today.parseJson, typeof Old.parseJson>,
   Fits<typeof Today.stringifyJson, typeof Old.stringifyJson>,
   Fits<

@@ -1,6 +1,6 @@
 import { either, types } from '../support/database.js';
 
-// What the release was given. The fixtures are its answers, so nothing here may change.
+// What the releases were given. The fixtures are their answers, so nothing here may change.
 
 const { text, caseBlind, uuid } = types;
 const UUID = 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11';

@@ -1,82 +1,81 @@
-import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
+import { existsSync, readFileSync } from 'node:fs';
 import * as library from 'entity-lock';
 import * as client from 'entity-lock/client';
-import ts from 'typescript';
+import * as editor from 'entity-lock/editor';
 import { useCli } from '../support/cli.js';
 import { useDatabase } from '../support/database.js';
 import { strategies } from '../support/service.js';
-import { fixturePath, jsonFixture } from './fixtures.js';
-import { schema } from './inputs.js';
+import { compile } from '../support/typescript.js';
 import { flagsIn, observeRoutes } from './observe.js';
+import { releases } from './releases.js';
 
-const surface = jsonFixture('surface.json');
-const here = (file) => fileURLToPath(new URL(file, import.meta.url));
+const here = (file) => new URL(file, import.meta.url);
+const surfaces = releases.map((release) => release.json('surface.json'));
 const cli = useCli();
 
-test('the package has every entry point and export of the release', () => {
-  const { bin, exports } = createRequire(import.meta.url)('../../package.json');
+test.each(releases)('the package has every entry point and export of $version', (release) => {
+  const surface = release.json('surface.json');
+  const { bin, exports } = JSON.parse(readFileSync(here('../../package.json'), 'utf8'));
   expect(Object.keys(exports)).toEqual(expect.arrayContaining(surface.entryPoints));
   expect(surface.bin.filter((name) => !existsSync(here(`../../${bin[name]}`)))).toEqual([]);
-  expect(Object.keys(library)).toEqual(expect.arrayContaining(surface.library));
-  expect(Object.keys(client)).toEqual(expect.arrayContaining(surface.client));
+  for (const [name, today] of Object.entries({ library, client, editor }))
+    expect(Object.keys(today)).toEqual(expect.arrayContaining(surface[name] ?? []));
 });
 
-test.each(Object.entries(surface.commands))(
-  '`%s` has every flag of the release, with its variable, choices and default',
-  async (command, flags) => {
+test.each([...new Set(surfaces.flatMap(({ commands }) => Object.keys(commands)))])(
+  '`%s` has every released flag, with its variable, choices and default',
+  async (command) => {
     const { stdout } = await cli.run([command, '--help']);
     expect(stdout).toContain(`Usage: entity-lock ${command} `);
-    expect(flagsIn(stdout)).toMatchObject(flags);
+    for (const { commands } of surfaces) expect(flagsIn(stdout)).toMatchObject(commands[command] ?? {});
   },
 );
 
-describe.each(strategies)('under %s', (strategy) => {
-  const database = useDatabase(schema);
+describe.each(releases)('as in $version', (release) => {
+  describe.each(strategies)('under %s', (strategy) => {
+    const database = useDatabase(release.schema);
 
-  test('every route answers with the status and the fields of the release', async () => {
-    expect(await observeRoutes(library, database, strategy)).toMatchObject(jsonFixture('routes.json'));
+    test('every route answers with the same status and fields', async () => {
+      expect(await observeRoutes(library, database, strategy, release)).toMatchObject(release.json('routes.json'));
+    });
   });
 });
 
 describe('the types', () => {
-  const released = { library: fixturePath('types/index.d.ts'), client: fixturePath('types/client/index.d.ts') };
-  const today = { library: here('../../dist/index.d.ts'), client: here('../../dist/client/index.d.ts') };
+  const ENTRIES = { '0.1.0': ['', '/client'], '0.2.0': ['', '/client', '/editor'] };
+  const CHECKS = { '0.1.0': ['assignable'], '0.2.0': ['assignable', 'assignable-0.2.0'] };
 
-  /** Compiles with `entity-lock` standing for these declarations, and `released` for the release's. */
-  function compile(files, { library, client }) {
-    const program = ts.createProgram(files.map(here), {
-      strict: true,
-      noEmit: true,
-      skipLibCheck: true,
-      target: ts.ScriptTarget.ES2023,
-      module: ts.ModuleKind.NodeNext,
-      types: ['node'],
-      paths: {
-        'entity-lock': [library],
-        'entity-lock/client': [client],
-        released: [released.library],
-        'released/client': [released.client],
-      },
-    });
-    const host = { getCanonicalFileName: String, getCurrentDirectory: () => here('.'), getNewLine: () => '\n' };
-    return { program, errors: ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host) };
+  /** The files that check one release. They are compiled as if they lay beside its declarations. */
+  function sourcesFor(version) {
+    const source = (name) =>
+      readFileSync(here(`${name}.ts`), 'utf8')
+        .replace(/'released(\/\w+)?'/g, "'.$1/index.js'")
+        .replace("'printed-model'", "'./printed-model.js'");
+    const program = source(`program-${version}`);
+    const files = {
+      ...Object.fromEntries(CHECKS[version].map((name) => [name, source(name)])),
+      'program-today': program,
+      'program-then': program.replace(/'entity-lock(\/\w+)?'/g, "'.$1/index.js'"),
+    };
+    return Object.entries(files).map(([name, text]) => [`test/release/fixtures/${version}/types/${name}.ts`, text]);
   }
 
-  test("a program compiles against the release's", () => {
-    expect(compile(['program.ts'], released).errors).toBe('');
+  // One compilation serves all, since most of its time goes into reading the libraries' declarations.
+  let compiled;
+  beforeAll(() => {
+    const sources = Object.fromEntries(releases.flatMap(({ version }) => sourcesFor(version)));
+    compiled = compile(sources, { lib: ['lib.es2023.d.ts', 'lib.dom.d.ts'] });
   });
 
-  test("and against today's, which have every name, take what was passed and give what was read", () => {
-    const { program, errors } = compile(['program.ts', 'assignable.ts'], today);
-    expect(errors).toBe('');
-    const checker = program.getTypeChecker();
-    const names = (file) =>
-      checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file))).map(({ name }) => name);
-    for (const entry of ['library', 'client']) {
-      expect(names(released[entry])).toContain('Grant');
-      expect(names(today[entry])).toEqual(expect.arrayContaining(names(released[entry])));
+  test("take what was passed and give what was read, and each release's program compiles then as today", () => {
+    expect(compiled.errors).toBe('');
+  });
+
+  test.each(releases)('have every name of $version', ({ version }) => {
+    for (const entry of ENTRIES[version]) {
+      const released = compiled.exportsOf(`test/release/fixtures/${version}/types${entry}/index.d.ts`);
+      expect(released).toContain(entry === '/editor' ? 'Editor' : 'Grant');
+      expect(compiled.exportsOf(`dist${entry}/index.d.ts`)).toEqual(expect.arrayContaining(released));
     }
   });
 });

@@ -1,31 +1,36 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import * as library from 'entity-lock';
 import { eventually } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { createDatabase, either, engine } from '../support/database.js';
 import { enter, rollBack } from '../support/enter.js';
-import { fixture, fixturePath, jsonFixture } from './fixtures.js';
-import { model, schema } from './inputs.js';
 import { gatedRequests, observeLeaseRows, takeLocks, withLibrary } from './observe.js';
+import { releases } from './releases.js';
 
-const released = jsonFixture(`${engine}/leases.json`);
-const { token } = released.session;
-const { tree, several, shared } = released.locks;
-const migrationsOf = (name) =>
-  readdirSync(fixturePath(`${name}/migrations`)).map((file) => `${name}/migrations/${file}`);
 const cli = useCli();
 
-test.each(['postgres', 'mssql'].flatMap(migrationsOf))('%s is byte for byte as released', (file) => {
-  expect(readFileSync(new URL(`../../sql/${file}`, import.meta.url))).toEqual(readFileSync(fixturePath(file)));
+describe.each(releases)('of release $version', (release) => {
+  test.each(['postgres', 'mssql'].flatMap(release.migrations))('%s is unchanged, byte for byte', (file) => {
+    expect(readFileSync(new URL(`../../sql/${file}`, import.meta.url))).toEqual(readFileSync(release.path(file)));
+  });
 });
 
-/** Gives each test a database as the release left it: with its lease schema, its guard, and these fixtures. */
-function useReleasedDatabase(...scripts) {
+/** A statement that takes an advisory lock until the transaction ends, and fails after waiting 200 ms for it. */
+const takeAdvisoryLock = (key) =>
+  either(
+    `SELECT pg_advisory_xact_lock(${key})`,
+    `DECLARE @code int;
+    EXEC @code = sp_getapplock @Resource = N'${key}', @LockMode = 'Exclusive', @LockOwner = 'Transaction', @LockTimeout = 200;
+    IF @code < 0 THROW 50000, 'lock timeout', 1`,
+  );
+
+/** Gives each test a database as a release left it: with its lease schema, its guard, and these fixtures. */
+function useReleasedDatabase(release, ...scripts) {
   const database = {};
   beforeEach(async () => {
-    Object.assign(database, await createDatabase(schema));
-    for (const file of [...migrationsOf(engine), `${engine}/guard.sql`]) await database.query(fixture(file));
-    for (const file of scripts) await database.query(fixture(`${engine}/${file}`));
+    Object.assign(database, await createDatabase(release.schema));
+    for (const file of [...release.migrations(engine), `${engine}/guard.sql`]) await database.query(release.text(file));
+    for (const file of scripts) await database.query(release.text(`${engine}/${file}`));
   });
   afterEach(() => database.drop());
   return database;
@@ -59,11 +64,27 @@ async function expectGuarded(database, locks) {
     shared: stoppedBy(locks.shared),
     beside: 'passed',
   });
+  if (!locks.bill) return;
+  for (const [table, locked, free] of [
+    ['bills', 'id = 1', 'id = 2'],
+    ['memos', 'id = 1', 'id IN (3, 4)'],
+    ['tags', 'bill_id = 1', 'bill_id = 2'],
+    ['addresses', 'id = 10'],
+    ['addresses', 'id = 20'],
+  ]) {
+    expect([table, await outsideWrite(database, table, locked)]).toEqual([table, stoppedBy(locks.bill)]);
+    if (free) expect([table, await outsideWrite(database, table, free)]).toEqual([table, 'passed']);
+  }
 }
 
-describe('with the live leases of the release', () => {
-  const database = useReleasedDatabase('leases.sql');
-  const withService = (use, options) => withLibrary(library, database, options, use);
+describe.each(releases)('with the live leases of release $version', (release) => {
+  const { model } = release;
+  const released = release.json(`${engine}/leases.json`);
+  const { token } = released.session;
+  const { tree, several, shared, bill } = released.locks;
+  const held = Object.values(released.locks);
+  const database = useReleasedDatabase(release, 'leases.sql');
+  const withService = (use, options) => withLibrary(library, database, { model, ...options }, use);
   const guard = (action) =>
     cli.run(['guard', action, '--database-url', database.url, '--config', cli.file(JSON.stringify(model))]);
   const instanceLives = (hours) =>
@@ -76,11 +97,9 @@ describe('with the live leases of the release', () => {
     withService(async (service) => {
       const { id, user, locks } = await service.heartbeat(token);
       expect({ id, user, token }).toEqual(released.session);
-      expect(locks).toMatchObject(
-        [tree, several, shared].map(({ id, paths, mode, fence }) => ({ id, paths, mode, fence })),
-      );
+      expect(locks).toMatchObject(held.map(({ id, paths, mode, fence }) => ({ id, paths, mode, fence })));
       const other = await service.openSession({ user: 'b' });
-      for (const lock of [tree, several, shared]) {
+      for (const lock of held) {
         const refusal = { code: 'locked', details: { holders: [{ id: lock.id }] } };
         for (const path of lock.paths)
           await expect(service.lock(other.token, { paths: [path] })).rejects.toMatchObject(refusal);
@@ -88,7 +107,7 @@ describe('with the live leases of the release', () => {
       await expect(service.save(token, released.broken, { changes: [] })).rejects.toMatchObject({
         details: { reason: 'broken' },
       });
-      expect((await service.lock(other.token, { paths: ['heads/4'] })).fence).toBeGreaterThan(shared.fence);
+      expect((await service.lock(other.token, { paths: ['heads/4'] })).fence).toBeGreaterThan(held.at(-1).fence);
       await expectGuarded(database, released.locks);
     }));
 
@@ -105,6 +124,14 @@ describe('with the live leases of the release', () => {
       await service.save(token, several.id, { changes: several.paths.map((path) => ({ path, data: { n: 2 } })) });
       expect((await service.read('heads/1')).data).toMatchObject(data);
       for (const path of several.paths) expect((await service.read(path)).data.n).toBe(2);
+      if (bill) {
+        const changes = [
+          { path: 'bills/1', data: { memos: [], address: { id: 10, n: 1 } }, version: bill.versions[0] },
+          { path: 'bills/2/address', data: { n: 2 } },
+        ];
+        const { entities } = await service.save(token, bill.id, { changes });
+        expect(entities).toMatchObject(changes.map(({ path, data }) => ({ path, data })));
+      }
       await service.unlock(token, shared.id);
       await service.update('heads/3', { note: 'optimistic' }, shared.versions[0]);
       expect(await outsideWrite(database, 'heads')).toBe('passed');
@@ -128,25 +155,24 @@ describe('with the live leases of the release', () => {
       expect((await service.read('heads/1/items/11/part')).data.n).toBe(5);
     }));
 
-  test("an entered transaction holds the release's advisory lock on the root, after a break too", () =>
+  test("an entered transaction holds the release's advisory locks, after a break too", () =>
     withService(async (service) => {
-      const [, key] = Object.entries(released.gates.lock).find(([name]) => name.startsWith('root:'));
-      const takeIt = either(
-        `SELECT pg_advisory_xact_lock(${key})`,
-        `DECLARE @code int;
-        EXEC @code = sp_getapplock @Resource = N'${key}', @LockMode = 'Exclusive', @LockOwner = 'Transaction', @LockTimeout = 200;
-        IF @code < 0 THROW 50000, 'lock timeout', 1`,
-      );
-      const [app, release] = [await database.outsider(), await database.outsider()];
+      const [, root] = Object.entries(released.gates.lock).find(([name]) => name.startsWith('root:'));
+      // A grant of 0.2.0 tries the other two.
+      const keys = [root, ...['entered', 'within'].flatMap((kind) => released.gates.others[`${kind}:heads/6`] ?? [])];
+      const [app, rival] = [await database.outsider(), await database.outsider()];
       const lock = await service.lock(token, { paths: ['heads/6'] });
       await enter(app, released.session, lock);
       await service.breakLock(lock.id, { reason: 'a test' });
-      await release.query('BEGIN TRANSACTION');
-      await expect(release.query(takeIt)).rejects.toThrow('lock timeout');
-      await Promise.all([app, release].map(rollBack));
-      await release.query('BEGIN TRANSACTION');
-      await release.query(takeIt);
-      await rollBack(release);
+      for (const key of keys) {
+        await rival.query('BEGIN TRANSACTION');
+        await expect(rival.query(takeAdvisoryLock(key))).rejects.toThrow('lock timeout');
+        await rollBack(rival);
+      }
+      await rollBack(app);
+      await rival.query('BEGIN TRANSACTION');
+      for (const key of keys) await rival.query(takeAdvisoryLock(key));
+      await rollBack(rival);
     }));
 
   test('`guard remove` leaves nothing of the released guard, and a lease then notices an outside change', async () => {
@@ -174,12 +200,13 @@ describe('with the live leases of the release', () => {
       await expect(service.lock(other.token, { paths: ['heads/5'] })).rejects.toMatchObject({ code: 'locked' });
 
       const heard = [];
-      await service.subscribe((event) => heard.push(event));
+      const { scopes, ...notice } = released.notice;
+      await service.subscribe((event) => heard.push(event), undefined, scopes && release.tenant);
       await database.query(`INSERT INTO entity_lock.events (instance_id, events, published_at)
         VALUES ('released', ${either('', 'N')}'${JSON.stringify([released.notice])}', ${either('now()', 'SYSUTCDATETIME()')})`);
-      expect(await eventually(() => heard[0])).toMatchObject(released.notice);
+      expect(await eventually(() => heard[0])).toMatchObject(notice);
 
-      await service.requestRelease(tree.id, { message: 'please' }, { user: 'b' });
+      await service.requestRelease((bill ?? tree).id, { message: 'please' }, { user: 'b', trusted: true });
       const published = `SELECT events FROM entity_lock.events WHERE instance_id <> 'released'`;
       const { lock, ...event } = released.notice;
       const times = { acquiredAt: expect.any(String), expiresAt: expect.any(String) };
@@ -227,13 +254,19 @@ describe('with the live leases of the release', () => {
           for (const each of Object.entries(released.gates[request]))
             await expectWait(each, () => send(service, token));
         }
+        // This stands for a transaction that has entered a lease through the release's routine.
+        if (others['within:heads/6']) {
+          await holding(others['within:heads/6'], () =>
+            expect(service.lock(token, { paths: ['heads/6'] })).rejects.toMatchObject({ code: 'locked' }),
+          );
+        }
         await expectWait(gate('quota:sessions'), () => service.openSession({ user: 'b' }));
         await expectWait(gate('quota:locks'), () => gatedRequests.lock(service, token));
         await expectWait(gate('events'), () => service.requestRelease(tree.id));
         await expectWait(gate('prune'), () => {});
       },
       // So near the limits that each addition is counted.
-      { maxLocks: 4, maxSessions: 3 },
+      { maxLocks: held.length + 1, maxSessions: 3 },
     );
     // On PostgreSQL, row locks alone keep instances apart under `transaction`.
     if (engine === 'postgres') return;
@@ -249,22 +282,24 @@ describe('with the live leases of the release', () => {
   });
 });
 
-describe("with today's locks in the schema of the release", () => {
-  const database = useReleasedDatabase();
+describe.each(releases)("with today's locks in the schema of release $version", (release) => {
+  const { model } = release;
+  const released = release.json(`${engine}/leases.json`);
+  const database = useReleasedDatabase(release);
 
   test('the rows are those that a released instance and the released guard look for', () =>
-    withLibrary(library, database, {}, async (service) => {
-      const { locks } = await takeLocks(service);
+    withLibrary(library, database, { model }, async (service) => {
+      const { locks } = await takeLocks(service, release);
       expect(await observeLeaseRows(database)).toEqual(released.rows);
       await expectGuarded(database, locks);
     }));
 
   test('under `transaction`, the released guard passes saves and holds off a new row', () =>
-    withLibrary(library, database, { strategy: 'transaction' }, async (service) => {
+    withLibrary(library, database, { model, strategy: 'transaction' }, async (service) => {
       const session = await service.openSession({ user: 'a' });
       const { id } = await service.lock(session.token, { paths: ['heads/1'] });
       expect(await database.blocks('INSERT INTO items (id, head_id) VALUES (14, 1)')).toBe(true);
-      const changes = [{ path: 'heads/1', data: { items: [{ id: 13 }] }, version: tree.versions[0] }];
+      const changes = [{ path: 'heads/1', data: { items: [{ id: 13 }] }, version: released.locks.tree.versions[0] }];
       expect((await service.save(session.token, id, { changes })).entities[0].data.items).toMatchObject([{ id: 13 }]);
     }));
 });

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import express from 'express';
 import { model, valueModel, values } from './inputs.js';
 
-// Each function here runs twice: on the release, to record a fixture, and on today's code, to compare.
+// Each function here runs twice: on a release, to record a fixture, and on today's code, to compare.
 
 const logger = { info() {}, warn() {}, error() {} };
 
@@ -15,6 +15,19 @@ export async function withLibrary(library, database, options, use) {
   } finally {
     await service.close();
   }
+}
+
+/** The same on a loopback port. */
+export function withRouter(library, database, options, use) {
+  return withLibrary(library, database, options, async (service) => {
+    const server = express().use(library.createRouter(service)).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    try {
+      return await use(`http://127.0.0.1:${server.address().port}`, service);
+    } finally {
+      server.close().closeAllConnections();
+    }
+  });
 }
 
 /** For each column type, the version and the JSON of each of its values. */
@@ -44,14 +57,32 @@ export function observeModel(library, database, file) {
   return withLibrary(library, database, options, (service) => summary(service.describe().entities));
 }
 
+/** What the settings that came with 0.2.0 mean, as a tenant meets them. */
+export function observeSettings(library, database, file, tenant) {
+  return withLibrary(library, database, { model: file, strategy: 'transaction' }, async (service) => {
+    const { version, data } = await service.read('bills/1', undefined, tenant);
+    const stranger = { ...tenant, claims: { tid: 'south' } };
+    return {
+      model: service.describe(tenant),
+      read: { version, data },
+      listed: (await service.list('bills', {}, tenant)).items.map(({ path }) => path),
+      listedForStranger: (await service.list('bills', {}, stranger)).items,
+      labels: await service.lookUp('bills', 'customer_id', {}, tenant),
+      saved: (await service.update('bills/1', { memos: [{ id: 5 }] }, version, tenant)).data,
+      memos: await database.query('SELECT id, owner_id, owner_type, gone FROM memos ORDER BY id'),
+    };
+  });
+}
+
 /** Opens a session and takes a lock of each kind. */
-export async function takeLocks(service) {
+export async function takeLocks(service, { billPaths }) {
   const session = await service.openSession({ user: 'Büro 1', ttlSeconds: 3600 });
   const [{ path: odd }] = (await service.list('odd')).items;
   const requests = {
     tree: { paths: ['heads/1'] },
     several: { paths: [odd, 'heads/2/items/21'] },
     shared: { paths: ['heads/3'], mode: 'shared' },
+    ...(billPaths && { bill: { paths: billPaths } }),
   };
   const locks = {};
   for (const [name, request] of Object.entries(requests)) {
@@ -92,13 +123,11 @@ function shapeOf(value) {
 }
 
 /** Calls every route, and gives each reply's status, headers and fields under the route's name in openapi.yaml. */
-export function observeRoutes(library, database, strategy) {
-  return withLibrary(library, database, { strategy }, async (service) => {
-    const server = express().use(library.createRouter(service)).listen(0, '127.0.0.1');
-    await once(server, 'listening');
+export function observeRoutes(library, database, strategy, { model }) {
+  return withRouter(library, database, { strategy, model }, async (url) => {
     const seen = {};
     async function call(name, route, { body, token, version } = {}) {
-      const response = await fetch(`http://127.0.0.1:${server.address().port}${route ?? name.split(' ')[1]}`, {
+      const response = await fetch(`${url}${route ?? name.split(' ')[1]}`, {
         method: name.split(' ')[0],
         body: body && JSON.stringify(body),
         headers: {
@@ -113,12 +142,15 @@ export function observeRoutes(library, database, strategy) {
       seen[`${name} ${response.status}`] = { type, headers, body: json && shapeOf(json) };
       return json;
     }
-    try {
-      await converse(call);
-      return seen;
-    } finally {
-      server.close().closeAllConnections();
+    await converse(call);
+    if (model.entities.bills) {
+      await call('GET /v1/references/{place}/{column}', '/v1/references/bills/customer_id?q=h&limit=5');
+      await call(
+        'GET /v1/entities/{type} found',
+        '/v1/entities/bills?filter[id][gte]=2&filter[tenant]=north&sort=-id&q=s',
+      );
     }
+    return seen;
   });
 }
 

@@ -1,4 +1,4 @@
-// Writes the fixtures by running a built checkout of the release. See README.md.
+// Writes the fixtures by running a built checkout of a release. See README.md.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -9,20 +9,24 @@ import ts from 'typescript';
 import { parse } from 'yaml';
 import { eventually } from '../support/api.js';
 import { createDatabase, either, engine } from '../support/database.js';
-import { fixturePath } from './fixtures.js';
-import { model, schema, valueSchema } from './inputs.js';
+import { leaveDrafts, resumeDrafts } from './drafts.js';
 import { modelFiles } from './model-files.js';
 import * as observe from './observe.js';
+import { releaseNamed } from './releases.js';
 
-const checkout = resolve(process.argv[2]);
+const release = releaseNamed(process.argv[2]);
+const { model, schema, valueSchema, settingsFile } = release;
+const checkout = resolve(process.argv[3]);
 const scratch = mkdtempSync(join(tmpdir(), 'entity-lock-release-'));
 const read = (file) => readFileSync(join(checkout, file), 'utf8');
 const load = (file) => import(pathToFileURL(join(checkout, file)));
 const run = (...args) => execFileSync(process.execPath, [join(checkout, 'dist/cli/main.js'), ...args]).toString();
 const library = await load('dist/index.js');
+const { bin, exports } = JSON.parse(read('package.json'));
+const editor = exports['./editor'] && (await load('dist/editor/index.js'));
 
 async function write(name, content) {
-  const filepath = fixturePath(name);
+  const filepath = release.path(name);
   let text = typeof content === 'string' ? content : JSON.stringify(content);
   const { inferredParser } = await getFileInfo(filepath);
   if (inferredParser) text = await format(text, { ...(await resolveConfig(filepath)), filepath });
@@ -58,10 +62,13 @@ async function copyModules(entries, extension) {
 }
 
 async function recordSurface() {
-  const { bin, exports } = JSON.parse(read('package.json'));
   const commands = run('--help').match(/(?<=^ {2})(?!help)[a-z]+/gm);
-  const routes = await withDatabase(schema, (database) => observe.observeRoutes(library, database, 'transaction'));
+  const routes = await withDatabase(schema, (database) =>
+    observe.observeRoutes(library, database, 'transaction', release),
+  );
   for (const [path, methods] of Object.entries(parse(read('openapi.yaml')).paths)) {
+    // These spell out the route of `{rest}`.
+    if (path.includes('{child}')) continue;
     for (const method of Object.keys(methods).filter((key) => methods[key].responses)) {
       const name = `${method.toUpperCase()} ${path} 2`;
       if (!Object.keys(routes).some((seen) => seen.startsWith(name))) throw new Error(`No call gave ${name}xx.`);
@@ -73,10 +80,18 @@ async function recordSurface() {
     entryPoints: Object.keys(exports),
     library: Object.keys(library),
     client: Object.keys(await load('dist/client/index.js')),
+    editor: Object.keys(editor ?? {}),
     commands: Object.fromEntries(commands.map((command) => [command, observe.flagsIn(run(command, '--help'))])),
   });
-  await copyModules(['index', 'client/index'], '.d.ts');
+  await copyModules(['index', 'client/index', ...(editor ? ['editor/index'] : [])], '.d.ts');
   await copyModules(['embedded/embedded-database'], '.js');
+}
+
+async function recordDrafts() {
+  const code = { library, ...editor };
+  const stored = await withDatabase(schema, (database) => leaveDrafts(code, database, model));
+  const resumed = await withDatabase(schema, (database) => resumeDrafts(code, database, model, stored));
+  await write('drafts.json', { stored, resumed });
 }
 
 /** The lease schema's rows as inserts. Times become distances from the present, so that what was live is live. */
@@ -113,15 +128,16 @@ async function dumpLeases(database) {
 /** The advisory locks that the release takes, by request and name, each as the engine knows it. */
 async function recordGates(service, token) {
   const { control } = service.context.database.dialect;
-  const { lockNames } = control;
+  const { lockNames, lockEach } = control;
   const keyOf = (name) => lockNames([name], 'exclusive').values[0].replace(/[{}]/g, '');
   const keysOf = (names) => Object.fromEntries(names.map((name) => [name, keyOf(name)]));
   const gates = {};
   for (const [request, send] of Object.entries(observe.gatedRequests)) {
     const names = [];
-    control.lockNames = (asked, mode) => (names.push(...asked), lockNames(asked, mode));
+    control.lockNames = (asked, ...rest) => (names.push(...asked), lockNames(asked, ...rest));
+    control.lockEach = (asked) => (names.push(...asked.map(([name]) => name)), lockEach(asked));
     await send(service, token);
-    gates[request] = keysOf(names.filter((name) => /^(root|session|unique):/.test(name)));
+    gates[request] = keysOf(names.filter((name) => /^(root|session|turn|unique):/.test(name)));
   }
   const others = keysOf([
     'migrations',
@@ -131,13 +147,14 @@ async function recordGates(service, token) {
     'events',
     'prune',
     'path:heads/6',
+    ...(lockEach ? ['entered:heads/6', 'within:heads/6'] : []),
   ]);
   return { ...gates, others };
 }
 
 async function recordLeases(database) {
-  return observe.withLibrary(library, database, {}, async (service) => {
-    const held = await observe.takeLocks(service);
+  return observe.withLibrary(library, database, { model }, async (service) => {
+    const held = await observe.takeLocks(service, release);
     const rows = await observe.observeLeaseRows(database);
     const { token } = held.session;
     const broken = await service.lock(token, { paths: ['heads/4'] });
@@ -153,7 +170,11 @@ async function recordLeases(database) {
     await database.query(
       `INSERT INTO entity_lock.instances SELECT 'peer', model, ${either(`now() + interval '1 hour'`, 'DATEADD(hour, 1, SYSUTCDATETIME())')} FROM entity_lock.instances`,
     );
-    await service.requestRelease(held.locks.tree.id, { message: 'please' }, { user: 'b' });
+    await service.requestRelease(
+      (held.locks.bill ?? held.locks.tree).id,
+      { message: 'please' },
+      { user: 'b', trusted: true },
+    );
     const notice = await eventually(async () =>
       (await database.query('SELECT events FROM entity_lock.events'))
         .flatMap(([events]) => JSON.parse(events))
@@ -170,17 +191,25 @@ async function recordModels(database) {
   if (meanings.size !== 1) throw new Error('The release reads the spellings as different models.');
   const file = run('init', '--root', 'heads', '--database-url', database.url);
   const init = { file, meaning: await observe.observeModel(library, database, scratchFile(file)) };
-  await write(`${engine}/models.json`, { meaning: JSON.parse([...meanings][0]), init });
+  const settings =
+    settingsFile &&
+    (await withDatabase(schema, (own) =>
+      observe.observeSettings(library, own, scratchFile(settingsFile), release.tenant),
+    ));
+  await write(`${engine}/models.json`, { meaning: JSON.parse([...meanings][0]), init, settings });
 }
 
 try {
   if (engine === 'postgres') await recordSurface();
-  const folder = `sql/${engine}/migrations`;
-  for (const file of readdirSync(join(checkout, folder)))
-    await write(`${engine}/migrations/${file}`, read(`${folder}/${file}`));
+  if (engine === 'postgres' && editor) await recordDrafts();
+  for (const folder of ['postgres/migrations', 'mssql/migrations'])
+    for (const file of readdirSync(join(checkout, 'sql', folder)))
+      await write(`${folder}/${file}`, read(`sql/${folder}/${file}`));
   await withDatabase(schema, async (database) => {
     const config = scratchFile(JSON.stringify(model));
     await write(`${engine}/guard.sql`, run('guard', 'print', '--database-url', database.url, '--config', config));
+    if (engine === 'postgres' && settingsFile)
+      await write('types/printed-model.d.ts', run('types', '--database-url', database.url, '--config', config));
     await recordModels(database);
     await write(`${engine}/leases.json`, await recordLeases(database));
   });

@@ -7,9 +7,9 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 /**
  * Compiles under `strict`, against the built package.
  * @param sources Texts by file name from the checkout's root. They need not be on the disk.
- * @returns The errors, as the compiler prints them.
+ * @returns `errors`, as the compiler prints them, and `exportsOf`, which gives the names that a file exports.
  */
-export function typeErrors(sources, settings = {}) {
+export function compile(sources, settings = {}) {
   const options = {
     strict: true,
     noEmit: true,
@@ -29,9 +29,18 @@ export function typeErrors(sources, settings = {}) {
     fileExists: (name) => texts.has(ts.sys.resolvePath(name)) || ts.sys.fileExists(name),
     readFile: (name) => texts.get(ts.sys.resolvePath(name)) ?? ts.sys.readFile(name),
     getSourceFile: (name, version) => ts.createSourceFile(name, host.readFile(name), version),
+    jsDocParsingMode: ts.JSDocParsingMode.ParseForTypeErrors,
   };
-  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(ts.createProgram([...texts.keys()], options, host)), host);
+  const program = ts.createProgram([...texts.keys()], options, host);
+  const checker = program.getTypeChecker();
+  const moduleOf = (name) => checker.getSymbolAtLocation(program.getSourceFile(root + name));
+  return {
+    errors: ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host),
+    exportsOf: (name) => checker.getExportsOfModule(moduleOf(name)).map((symbol) => symbol.name),
+  };
 }
+
+export const typeErrors = (sources, settings) => compile(sources, settings).errors;
 
 export function withoutTypes(code) {
   const compilerOptions = { target: ts.ScriptTarget.ES2023, module: ts.ModuleKind.ESNext };

@@ -1,4 +1,4 @@
-// A program written against the release. It is only compiled, and must go on compiling as it stands.
+// A program written against release 0.1.0. It is only compiled, and must go on compiling as it stands.
 import express from 'express';
 import {
   type BeforeSave,
