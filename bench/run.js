@@ -7,6 +7,7 @@ import { control } from './parts/control.js';
 import { crowd } from './parts/crowd.js';
 import { cycle, distant } from './parts/cycle.js';
 import { display } from './parts/display.js';
+import { distantLine } from './parts/distant-line.js';
 import { editors } from './parts/editors.js';
 import { fastPaths } from './parts/fast-paths.js';
 import { handover } from './parts/handover.js';
@@ -33,6 +34,7 @@ const sqlServer = values['sql-server'];
 const onPostgres = {
   cycle,
   distant,
+  'distant-line': distantLine,
   'fast-paths': fastPaths,
   display,
   heartbeats,
