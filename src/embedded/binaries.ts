@@ -1,4 +1,5 @@
-import { execFile, type ExecFileOptions, type PromiseWithChild } from 'node:child_process';
+import { execFile, type ExecFileOptions, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { cp, lstat, mkdtemp, readFile, rename, rm, stat, symlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
@@ -6,15 +7,25 @@ import { basename, dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { messageOf, SetupError } from '../api/setup-error.js';
 
-/** Longer than the minute after which pg_ctl gives up by itself. */
-const PROGRAM_MS = 120_000;
+/** The time limit is longer than the minute after which pg_ctl gives up by itself. */
+const LIMITS = { timeout: 120_000, killSignal: 'SIGKILL', windowsHide: true } as const;
 
-/** Runs a program, and ends it if it takes too long. */
-export function run(program: string, args: string[], options: ExecFileOptions = {}): PromiseWithChild<unknown> {
-  return promisify(execFile)(program, args, { ...options, timeout: PROGRAM_MS, killSignal: 'SIGKILL' });
+/** Runs a program, and ends it if it takes too long. If it fails, the error has what it printed. */
+export async function run(program: string, args: string[], options: ExecFileOptions = {}): Promise<void> {
+  await promisify(execFile)(program, args, { ...options, ...LIMITS });
 }
 
-/** The account that runs the server. Empty for the present one. */
+/**
+ * Runs a program that leaves a server behind. It gets no pipes: on Windows the server would inherit them and keep them
+ * open, and {@link run} would wait for them to close.
+ */
+export async function launch(program: string, args: string[], options: ExecFileOptions = {}): Promise<void> {
+  const child = spawn(program, args, { ...options, ...LIMITS, stdio: 'ignore' });
+  const [code, signal] = (await once(child, 'exit')) as [number | null, string | null];
+  if (code !== 0) throw new Error(`${basename(program)} ended with ${code ?? signal}.`);
+}
+
+/** The account that runs the server. It is empty if that is the account of this process. */
 export interface Account {
   uid?: number;
   gid?: number;
@@ -39,7 +50,7 @@ function packageFolder(): string {
   }
 }
 
-/** npm packs no links. The package's install script makes them, unless install scripts are off. */
+/** npm packs no symbolic links, so the package's install script makes them. This does it where such scripts are off. */
 async function restoreLinks(native: string): Promise<void> {
   const listed = await readFile(join(native, 'pg-symlinks.json'), 'utf8').catch(() => '[]');
   for (const { source, target } of JSON.parse(listed) as { source: string; target: string }[]) {
@@ -55,7 +66,7 @@ async function failureOf(native: string, account: Account): Promise<string | und
   );
 }
 
-/** One copy for each version and user. A folder that somebody else put there is not trusted. */
+/** Each version and user has one copy in the temporary folder. A folder that somebody else put there is not trusted. */
 async function copyToTemp(folder: string): Promise<string> {
   const { version } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8')) as { version: string };
   const shared = join(tmpdir(), `entity-lock-${basename(folder)}-${version}-${process.getuid?.()}`);
@@ -79,11 +90,17 @@ export async function findBinaries(account: Account): Promise<string> {
   const folder = packageFolder();
   let native = join(folder, 'native');
   await restoreLinks(native);
-  if (await failureOf(native, account)) {
+  let failure = await failureOf(native, account);
+  // A copy helps where an account or a mode stands in the way. On Windows the usual cause is a missing runtime library.
+  if (failure && process.platform !== 'win32') {
     native = await copyToTemp(folder);
-    const failure = await failureOf(native, account);
-    if (failure)
-      throw new SetupError(`The embedded database cannot run on this system (${failure.trim()}). Give --database-url.`);
+    failure = await failureOf(native, account);
+  }
+  if (failure) {
+    const remedy = process.platform === 'win32' ? 'Install the Visual C++ Redistributable, or give' : 'Give';
+    throw new SetupError(
+      `The embedded database cannot run on this system (${failure.trim()}). ${remedy} --database-url.`,
+    );
   }
   return join(native, 'bin');
 }

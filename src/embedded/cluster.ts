@@ -1,11 +1,11 @@
-import type { PromiseWithChild } from 'node:child_process';
+import type { ExecFileOptions } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { appendFile, chmod, chown, mkdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { type AddressInfo, createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { messageOf, SetupError } from '../api/setup-error.js';
-import { type Account, exists, findBinaries, run } from './binaries.js';
+import { type Account, exists, findBinaries, launch, run } from './binaries.js';
 
 const MAJOR_VERSION = '18';
 const NOBODY = 65534;
@@ -25,7 +25,7 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** PostgreSQL refuses to run as root. Data that has an owner keeps it. */
+/** PostgreSQL refuses to run as root. So root runs it as the owner of the data, or else as nobody. */
 async function accountFor(data: string): Promise<Account> {
   if (process.getuid?.() !== 0) return {};
   const owner = await stat(data).catch(() => undefined);
@@ -92,7 +92,8 @@ export class Cluster {
     }
     await chmod(this.data, 0o700);
     try {
-      await this.control('start', '-w', '-l', 'server.log', '-o', `-p ${port}`);
+      const args = ['start', '-w', '-l', 'server.log', '-o', `-p ${port}`];
+      await launch(join(this.binaries, 'pg_ctl'), args, this.within(this.data));
       return port;
     } catch {
       const log = await readFile(join(this.data, 'server.log'), 'utf8').catch(messageOf);
@@ -106,35 +107,40 @@ export class Cluster {
     await this.control('stop', '-w', '-m', mode);
   }
 
-  private control(...args: string[]): Promise<unknown> {
-    return this.runIn(this.data, 'pg_ctl', args);
+  private control(...args: string[]): Promise<void> {
+    return run(join(this.binaries, 'pg_ctl'), args, this.within(this.data));
   }
 
   /**
-   * The other account may be unable to pass the folders above the data, as under /root. The child process enters the
-   * folder before it changes its account, and /proc/self/cwd leads there without passing them.
+   * How to run one of PostgreSQL's programs in a data directory. The server's account may be unable to pass the folders above
+   * it, as under /root. But the child process enters the folder before it changes its account, and /proc/self/cwd then
+   * leads there without passing them.
    */
-  private runIn(folder: string, program: string, args: string[]): PromiseWithChild<unknown> {
-    const data = this.account.uid !== undefined && process.platform === 'linux' ? '/proc/self/cwd' : folder;
-    const env = { PGDATA: data, PATH: process.env.PATH, SystemRoot: process.env.SystemRoot };
-    return run(join(this.binaries, program), args, { ...this.account, cwd: folder, env });
+  private within(folder: string): ExecFileOptions {
+    const here = this.account.uid !== undefined && process.platform === 'linux' ? '/proc/self/cwd' : folder;
+    const { PATH, SystemRoot, ComSpec } = process.env;
+    return { ...this.account, cwd: folder, env: { PGDATA: here, PATH, SystemRoot, ComSpec } };
   }
 
-  /** Made under another name, so that an interrupted first start leaves no half-made database. */
+  /**
+   * The data directory is made in a scratch folder and then moved, so that an interrupted first start leaves no
+   * half-made database. Only initdb is run, since `postgres` itself refuses to run for an administrator of Windows.
+   */
   private async initialise(): Promise<void> {
-    const fresh = `${this.data}.new`;
-    await rm(fresh, { recursive: true, force: true });
-    await mkdir(fresh, { mode: 0o700 });
-    if (this.account.uid !== undefined) await chown(fresh, this.account.uid, this.account.gid ?? NOBODY);
+    const scratch = `${this.data}.new`;
+    const [fresh, passwordCopy] = [join(scratch, 'data'), join(scratch, 'password')];
+    await rm(scratch, { recursive: true, force: true });
+    await mkdir(fresh, { recursive: true, mode: 0o700 });
+    // The server's account may be unable to read the original.
+    await writeFile(passwordCopy, this.password, { mode: 0o600 });
+    const { uid, gid = NOBODY } = this.account;
+    if (uid !== undefined) for (const path of [passwordCopy, fresh, scratch]) await chown(path, uid, gid);
+    const login = ['-U', SUPERUSER, `--pwfile=${join('..', 'password')}`, '--auth=scram-sha-256'];
     const locale = ['--encoding=UTF8', '--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
-    await this.runIn(fresh, 'initdb', ['-U', SUPERUSER, '--auth=trust', '--no-instructions', ...locale]);
+    await run(join(this.binaries, 'initdb'), [...login, ...locale, '--no-instructions'], this.within(fresh));
     await writeFile(join(fresh, 'pg_hba.conf'), 'host all all 127.0.0.1/32 scram-sha-256\n');
     await appendFile(join(fresh, 'postgresql.conf'), CONFIGURATION);
-    // Set in single-user mode, since the other account cannot read a password file here.
-    const single = this.runIn(fresh, 'postgres', ['--single', 'postgres']);
-    // If it ends before it has read, its exit code says why.
-    single.child.stdin?.on('error', () => undefined).end(`ALTER ROLE ${SUPERUSER} PASSWORD '${this.password}';\n`);
-    await single;
     await rename(fresh, this.data);
+    await rm(scratch, { recursive: true, force: true });
   }
 }

@@ -5,12 +5,12 @@ import { Cluster, SUPERUSER } from './cluster.js';
 
 /** Each process that uses the server holds this advisory lock shared, so the last to leave knows to stop it. */
 const USERS_LOCK = 0x656c6f63;
-/** For a server that is running to take a connection, and for each answer. */
+/** How long a running server may take to accept a connection, and to give each answer. */
 const ANSWER_MS = 60_000;
 const START_ATTEMPTS = 5;
 
 export interface EmbeddedDatabase {
-  /** It holds the password. */
+  /** It contains the password, so it must not be logged. */
   url: string;
   cluster: Cluster;
   /** Stops the server, unless another process uses it. */
@@ -58,7 +58,7 @@ async function leave(cluster: Cluster, client: pg.Client): Promise<void> {
     const result = await client.query<{ last: boolean }>(text, [USERS_LOCK]).catch(() => undefined);
     if ((result?.rows[0]?.last ?? true) && (await cluster.runningPort())) await cluster.stop();
   } finally {
-    // Not `end`, which waits for an answer without a limit.
+    // The client's `end` is not used, because it waits for the server's answer without a time limit.
     client.connection.stream.destroy();
   }
 }

@@ -1,3 +1,4 @@
+import { failedWith } from '../database/database-error.js';
 import type { Database } from '../database/database.js';
 import type { Cell } from '../model/values/codec.js';
 
@@ -43,8 +44,14 @@ export class SessionList {
   static async read(database: Database): Promise<SessionList | undefined> {
     const { busy, size } = database.pool.use;
     if (busy >= size) return undefined;
-    const { rows } = await database.query(database.dialect.sessions.list);
-    return rows.length > 0 ? new SessionList(rows.map(toSession)) : undefined;
+    try {
+      const { rows } = await database.query(database.dialect.sessions.list);
+      return rows.length > 0 ? new SessionList(rows.map(toSession)) : undefined;
+    } catch (error) {
+      // On the small tiers of Azure SQL Database, the server refuses an account that seems to have the right.
+      if (failedWith(error, 'forbidden')) return undefined;
+      throw error;
+    }
   }
 
   get(number: string): ServerSession | undefined {

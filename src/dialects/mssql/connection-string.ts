@@ -10,7 +10,7 @@ import type { Route } from '../../database/routes.js';
 import { precedesAt, splitCredentials } from '../../database/url-credentials.js';
 import { type Settings, vocabulary } from './connection-keywords.js';
 
-/** tedious's code. */
+/** The code of tedious's error for a server that demands encryption from a client that offers none. */
 export const ENCRYPTION_DEMANDED = 'EENCRYPT';
 
 export interface MssqlRoute extends Route {
@@ -35,7 +35,7 @@ function urlSettings(url: string): Settings {
   return settings;
 }
 
-/** Settings that are harmless while they have their default. */
+/** These settings are accepted with their default values, which change nothing, and refused with any other. */
 function refuseChanges(settings: Settings): void {
   for (const name of ['User Instance', 'Context Connection', 'Replication'] as const) {
     if (settings.flag(name)) throw unsupported(name, 'The service needs an ordinary connection.');
@@ -152,8 +152,8 @@ function orEncrypted(route: MssqlRoute): [MssqlRoute, ...MssqlRoute[]] {
 }
 
 /**
- * The server, then its failover partner. Reads every form itself: mssql parses no URL, and passes over
- * `Application Name` and `Integrated Security`.
+ * The ways to reach the server, and then its failover partner. The string is not left to mssql's parser, which reads no
+ * URL and ignores `Application Name` and `Integrated Security`.
  */
 export function parseRoutes(text: string): [MssqlRoute, ...MssqlRoute[]] {
   const settings = isUrl(text) ? urlSettings(text) : new ConnectionSettings(vocabulary, semicolonPairs(text));

@@ -1,22 +1,32 @@
+import { failedWith } from '../../database/database-error.js';
+import { decodeRow, decodeRows } from '../../database/decode-rows.js';
 import { qualifiedName } from '../../model/catalogue.js';
 import { allTypes, type EntityType, type Model } from '../../model/entity-type.js';
 import { type Query, sql } from '../../database/statement.js';
-import { texts } from '../dialect.js';
 import { advice, fault, type Finding } from '../finding.js';
 import { parameter, quote } from './quote.js';
 
-const RIGHTS = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
+const RIGHTS = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'] as const;
 
 const TABLE = `
   SELECT USER_NAME(), lock_escalation_desc,
     ${RIGHTS.map((right) => `HAS_PERMS_BY_NAME(${parameter(2)}, 'OBJECT', '${right}')`).join(', ')}
   FROM sys.tables WHERE object_id = CAST(${parameter(1)} AS int)`;
 
-/** @@MAX_CONNECTIONS is what the server can take at most. A configured limit is lower, and 0 stands for none. */
+const TABLE_ROW = {
+  account: 'text',
+  escalation: 'text?',
+  SELECT: 'flag?',
+  INSERT: 'flag?',
+  UPDATE: 'flag?',
+  DELETE: 'flag?',
+} as const;
+
 const SERVER = `
-  SELECT name, snapshot_isolation_state, CAST(is_read_committed_snapshot_on AS int), COALESCE(
-    (SELECT NULLIF(CAST(value_in_use AS int), 0) FROM sys.configurations WHERE name = 'user connections'), @@MAX_CONNECTIONS)
+  SELECT name, snapshot_isolation_state, CAST(is_read_committed_snapshot_on AS int), @@MAX_CONNECTIONS
   FROM sys.databases WHERE name = DB_NAME()`;
+
+const SERVER_OPTION = `SELECT CAST(value_in_use AS int) FROM sys.configurations WHERE name = ${parameter(1)}`;
 
 const UPDATEABILITY = `SELECT CAST(DATABASEPROPERTYEX(DB_NAME(), 'Updateability') AS nvarchar(128))`;
 
@@ -46,7 +56,7 @@ export function tableFindings({ table, link }: EntityType, facts: TableFacts): F
         `The account ${facts.account} lacks ${rights} on ${name}.`,
         `GRANT ${rights} ON ${table.sql} TO ${quote(facts.account)};`,
       ),
-    // A root table contributes one row to a lock.
+    // A lock holds only one row of a root table, so escalation is no danger there.
     facts.escalates &&
       link !== undefined &&
       fault(
@@ -78,8 +88,22 @@ export function serverFindings(facts: ServerFacts, connections: number): Finding
 }
 
 export async function readServerFacts(query: Query): Promise<ServerFacts> {
-  const [database = '', state, versioned, maxConnections] = texts(await query(sql(SERVER)))[0] ?? [];
-  return { database, snapshots: state === '1', readsWait: versioned !== '1', maxConnections: Number(maxConnections) };
+  const shape = { database: 'text', snapshotState: 'number', versioned: 'flag', maxConnections: 'number' } as const;
+  const { database, snapshotState, versioned, maxConnections } = decodeRow(await query(sql(SERVER)), shape);
+  return { database, snapshots: snapshotState === 1, readsWait: !versioned, maxConnections };
+}
+
+/**
+ * The value of an option of `sp_configure`, or undefined if the server does not tell. Azure SQL Database does not
+ * document the view, and from SQL Server 2022 on it takes a right on the server, so nothing may depend on reading it.
+ */
+export async function serverOption(query: Query, name: string): Promise<number | undefined> {
+  try {
+    return decodeRows(await query(sql(SERVER_OPTION, name)), { value: 'number?' })[0]?.value ?? undefined;
+  } catch (error) {
+    if (failedWith(error, 'forbidden', 'schema-changed', 'other')) return undefined;
+    throw error;
+  }
 }
 
 export async function isReadOnly(query: Query): Promise<boolean> {
@@ -90,21 +114,21 @@ export async function diagnose(query: Query, model: Model, connections: number):
   const findings: Finding[] = [];
   for (const type of allTypes(model)) {
     const { id, sql: name } = type.table;
-    const [account = '', escalation, ...granted] = texts(await query(sql(TABLE, id, name)))[0] ?? [];
-    const facts = {
-      account,
-      missingRights: RIGHTS.filter((_, index) => granted[index] !== '1'),
-      escalates: escalation !== 'DISABLE',
-    };
+    const { account, escalation, ...granted } = decodeRow(await query(sql(TABLE, id, name)), TABLE_ROW);
+    const missingRights = RIGHTS.filter((right) => !granted[right]);
+    const facts = { account, missingRights, escalates: escalation !== 'DISABLE' };
     findings.push(...tableFindings(type, facts));
   }
-  const policies = texts(await query(sql(SECURITY_POLICIES))).join(', ');
-  if (policies) {
+  const policies = decodeRows(await query(sql(SECURITY_POLICIES)), { name: 'text' }).map(({ name }) => name);
+  if (policies.length > 0) {
     findings.push(
       advice(
-        `Row security is in use (${policies}). Where it covers the model's tables, the rows that it hides are not locked, shown or guarded, yet a cascade deletes them.`,
+        `Row security is in use (${policies.join(', ')}). Where it covers the model's tables, the rows that it hides are not locked, shown or guarded, yet a cascade deletes them.`,
       ),
     );
   }
-  return [...findings, ...serverFindings(await readServerFacts(query), connections)];
+  const server = await readServerFacts(query);
+  // @@MAX_CONNECTIONS is the most that the server could take. The option may set a lower limit, and 0 stands for none.
+  const maxConnections = (await serverOption(query, 'user connections')) || server.maxConnections;
+  return [...findings, ...serverFindings({ ...server, maxConnections }, connections)];
 }

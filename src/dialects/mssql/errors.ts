@@ -19,7 +19,7 @@ const NUMBERS: [FailureKind, number[]][] = [
     [220, 232, 235, 241, 242, 244, 245, 248, 295, 511, 515, 517, 547, 1946, 2628, 3609, 8114, 8115, 8134, 8152, 8169],
   ],
   // 33504 is row security's block predicate.
-  ['forbidden', [229, 230, 262, 916, 33504]],
+  ['forbidden', [229, 230, 262, 297, 300, 916, 33504]],
   ['capacity', [1204, 10928, 10929, 17809]],
   // Cancelled, no memory, a full file, log or quota, and the query governor.
   ['interrupted', [3617, 3980, 701, 802, 8645, 8651, 1101, 1105, 9002, 40544, 8649]],

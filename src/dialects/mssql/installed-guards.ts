@@ -3,6 +3,7 @@ import { type Query, sql } from '../../database/statement.js';
 import { advice, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
 import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';
+import { serverOption } from './diagnose.js';
 import { parameter, quote } from './quote.js';
 
 const GUARDS = `
@@ -33,8 +34,6 @@ const DENIED_THE_VIEW = `
 const OWNER = `
   SELECT COALESCE(t.principal_id, s.principal_id) FROM sys.tables AS t JOIN sys.schemas AS s ON s.schema_id = t.schema_id
   WHERE t.object_id = CAST(${parameter(1)} AS int)`;
-
-const UNNESTED = `SELECT 1 FROM sys.configurations WHERE name = N'nested triggers' AND CAST(value_in_use AS int) = 0`;
 
 export async function installedGuards(query: Query): Promise<InstalledGuard[]> {
   return (await query(sql(GUARDS))).rows
@@ -80,7 +79,7 @@ export async function obstacles(query: Query, guards: [InstalledGuard, GuardedTa
       advice(`${account} is denied entity_lock.held_rows, so the guard misses leases or fails when it writes.`),
     );
   }
-  if (await finds(UNNESTED)) {
+  if ((await serverOption(query, 'nested triggers')) === 0) {
     findings.push(
       advice(
         'Nested triggers are off, so the guard does not see what another trigger writes.',

@@ -43,7 +43,7 @@ function connectFailure(error: unknown): DatabaseError {
  */
 export class MssqlPool implements DriverPool {
   private readonly pool: LendingPool;
-  /** Each open connection. */
+  /** The open connections, each with when it was opened. */
   private readonly connections = new Map<TdsConnection, Origin>();
   private readonly connectMs: number;
 
@@ -57,7 +57,7 @@ export class MssqlPool implements DriverPool {
     this.pool = new mssql.ConnectionPool({
       ...config,
       connectionTimeout: this.connectMs,
-      // The driver's timer stops at the first packet of a reply. Transaction keeps its own.
+      // The driver's timer stops at the first packet of a reply, so our Transaction keeps a timer of its own.
       requestTimeout: 0,
       validateConnection: 'socket',
       pool: { min: 0, max: size, idleTimeoutMillis: IDLE_CONNECTION_MS, acquireTimeoutMillis: timeouts.reply },
@@ -68,7 +68,7 @@ export class MssqlPool implements DriverPool {
         tds.once('end', () => this.connections.delete(tds));
       },
     }) as LendingPool;
-    // Each such error also reaches the request that it concerns.
+    // These errors can be ignored here, because each also reaches the request that it concerns.
     this.pool.on('error', () => undefined);
   }
 
@@ -97,7 +97,7 @@ export class MssqlPool implements DriverPool {
     try {
       if (!pool.connected) await pool.connect();
       const tds = await pool.acquire(this);
-      // One that has just ended counts as too old.
+      // A connection that has just ended is no longer listed. It counts as too old, so that it is not used.
       const origin = this.connections.get(tds) ?? { openedAt: -Infinity };
       const giveBack = (): void => {
         if (routes.isRetired(origin)) tds.close();
@@ -110,7 +110,7 @@ export class MssqlPool implements DriverPool {
     }
   }
 
-  /** @throws DatabaseError, and then the connection is closed and given back. */
+  /** Asks a new connection whether its database takes writes. If that fails, the connection is closed and given back. */
   private async greet(connection: DatedConnection): Promise<void> {
     const timer = setTimeout(() => connection.destroy(), this.connectMs);
     try {

@@ -16,7 +16,10 @@ const UNLABEL = 'SET CONTEXT_INFO 0x';
 const LABEL = `DECLARE ${variable('label')} varbinary(128) = CAST(CAST(${parameter(1)} AS varchar(128)) AS varbinary(128));
 SET CONTEXT_INFO ${variable('label')}`;
 
-/** The second is enough from SQL Server 2022 on. Azure SQL Database, edition 5, has no rights on the server. */
+/**
+ * The second right is enough from SQL Server 2022 on. Azure SQL Database, which is edition 5, grants no rights on the
+ * server. Its smallest tiers and its pools also demand the role ##MS_ServerStateReader##, and fail the list without it.
+ */
 const MAY_LIST = `HAS_PERMS_BY_NAME(NULL, NULL, 'VIEW SERVER STATE') = 1
   OR HAS_PERMS_BY_NAME(NULL, NULL, 'VIEW SERVER PERFORMANCE STATE') = 1
   OR (CAST(SERVERPROPERTY('EngineEdition') AS int) = 5
@@ -24,7 +27,7 @@ const MAY_LIST = `HAS_PERMS_BY_NAME(NULL, NULL, 'VIEW SERVER STATE') = 1
 
 const NOW = milliseconds('SYSUTCDATETIME()');
 
-/** A statement outside BEGIN TRANSACTION holds locks too. The views' times are in the server's own zone. */
+/** A statement outside BEGIN TRANSACTION holds locks too, so its start counts. These times are in the server's own zone. */
 const BEGAN = `COALESCE((
     SELECT MIN(t.transaction_begin_time) FROM sys.dm_tran_session_transactions AS st
     JOIN sys.dm_tran_active_transactions AS t ON t.transaction_id = st.transaction_id
@@ -56,7 +59,7 @@ export const serverSessions: ServerSessions = {
     standalone(`SET LOCK_TIMEOUT ${milliseconds}; SET DEADLOCK_PRIORITY LOW; SELECT @@SPID`),
 };
 
-/** Has each beginning tell the connection its number, and each rollback take the label off, which it does not by itself. */
+/** Makes each BEGIN return the session's number, and each ROLLBACK take the label off, which the server would leave on. */
 export function withSessionUpkeep(control: ControlStatements): ControlStatements {
   return {
     ...control,

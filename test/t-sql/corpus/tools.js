@@ -45,7 +45,10 @@ export async function catalogueQueries(corpus) {
 }
 
 export async function guard(corpus) {
-  const { dialect, query } = recordingDatabase(corpus, [[/nested triggers|grantee_principal_id = 0/, [['1']]]]);
+  const { dialect, query } = recordingDatabase(corpus, [
+    [/grantee_principal_id = 0/, [['1']]],
+    [/sys\.configurations/, [['0']]],
+  ]);
   const { guard } = dialect;
   const tables = guardedTables(model);
   corpus.sent([...guard.install(model), ...guard.remove(tables.map(({ table }) => guardName(table)))]);
