@@ -46,12 +46,15 @@ const ignore = (): void => undefined;
 export class Transaction {
   /** Grows each time {@link undo} has to begin afresh, which gives up every lock. */
   restarts = 0;
+  /** A new one begins with each {@link undo}, so a row that was locked in the present era is still locked. */
+  era = Symbol();
   /** What a hook's statements need ahead of them. It is sent only if a hook has any. */
   beforeHookQueries: Statement[] = [];
   private queue: Queued[] = [];
   private sending: Promise<void> | undefined;
   private failure: DatabaseError | undefined;
   private takesStatements = true;
+  private awaitsSteps = false;
   private released = false;
   private reusable = true;
   private hasSavepoint = false;
@@ -94,6 +97,22 @@ export class Transaction {
     for (const statement of statements) this.queue.push({ statement });
   }
 
+  /**
+   * Sends the statements of several steps in one round trip, in the order of the steps. Each step must give all its
+   * statements before it first waits. One that comes later would run behind the other steps', so it throws instead.
+   */
+  async inOrder<Results extends unknown[]>(
+    ...steps: { [At in keyof Results]: () => Results[At] | Promise<Results[At]> }
+  ): Promise<Results> {
+    const started = steps.map(async (step) => await step());
+    this.awaitsSteps = true;
+    try {
+      return (await Promise.all(started)) as Results;
+    } finally {
+      this.awaitsSteps = false;
+    }
+  }
+
   /** Has the statements from here on run under this context, also after an {@link undo}. */
   useContext(context: Context): void {
     if (context.length === 0 || context === this.context) return;
@@ -116,6 +135,7 @@ export class Transaction {
    * has ended the transaction, it begins afresh.
    */
   async undo(): Promise<void> {
+    this.era = Symbol();
     this.takesStatements = false;
     await this.settle();
     if (this.hasSavepoint) {
@@ -175,6 +195,7 @@ export class Transaction {
 
   private requireOpen(): void {
     if (!this.takesStatements) throw new Error('A statement was given to a transaction after its commit or rollback.');
+    if (this.awaitsSteps) throw new Error('A step gave a statement after it had waited, so it would run out of order.');
   }
 
   private enqueue(statement: Statement): Promise<Result> {

@@ -39,7 +39,8 @@ export async function runHook(call: HookCall, node: EntityNode, work: EntityWork
       invalid([{ pointer: requestPointer(call, origins, data, String(pointer)), detail: String(detail) }]),
     ) as never;
   const path = root.cells ? work.path.text : null;
-  const amended = await run.complete(() => hook({ path, before, data, user, refuse, query: run.query }));
+  const claims = work.viewer.claims ?? {};
+  const amended = await run.complete(() => hook({ path, before, data, user, claims, refuse, query: run.query }));
   if (amended && !isPlainObject(amended))
     throw new EntityLockError('internal', `beforeSave of ${root.type.name} must return the entity's data or nothing.`);
   if (!data && amended)

@@ -3,7 +3,9 @@ import { isJsonObject, stringifyJson } from '../api/exact-json.js';
 import type { Data, Json, LockMode } from '../api/types.js';
 import type { Hold } from '../dialects/dialect.js';
 import { type Column, type EntityType, foreignKeyOf, referencedBy } from '../model/entity-type.js';
+import { encodedKey } from '../model/path.js';
 import { type Cell, Misfit } from '../model/values/codec.js';
+import { itemAt } from '../support/lists.js';
 import { Row } from './row.js';
 import type { Edit, Edits, EntityNode, Review, EntityWork } from './work.js';
 
@@ -72,8 +74,8 @@ export class EntityCollection implements EntityNode {
   }
 
   private insert(parent: Row): Row {
-    const row = new Row(this.type, undefined, parent);
-    parent.childrenOf(this.type).push(row);
+    const row = new Row(this.type, undefined);
+    parent.addChild(row);
     return row;
   }
 
@@ -128,12 +130,12 @@ export class EntityCollection implements EntityNode {
     for (const [index, ...storedKey] of rows) {
       const item = unknown[Number(index)]?.item;
       if (!item) continue;
-      item.row = item.parent.find([{ type, key: storedKey.map((cell) => cell ?? '') }]);
+      item.row = item.parent.find([{ type, key: encodedKey(type, storedKey) }]);
       if (item.row && stringifyJson(item.row.storedKey) === stringifyJson(storedKey)) continue;
       item.row = undefined;
       // With the parent's key inside it, the key is taken because the parent's is. The insert reports that.
       if (ownKey.length < type.key.length) continue;
-      review.refuse(pointerTo(item.pointer, ownKey[0]?.name ?? ''), "is the key of another parent's row");
+      review.refuse(pointerTo(item.pointer, itemAt(ownKey, 0).name), "is the key of another parent's row");
     }
   }
 }

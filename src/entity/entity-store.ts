@@ -1,15 +1,17 @@
-import { covers, rootOf } from '../api/path-text.js';
+import { invalid } from '../api/error.js';
+import { covers } from '../api/path-text.js';
 import type { Data } from '../api/types.js';
 import type { Timeouts } from '../database/connection.js';
 import type { Dialect } from '../dialects/dialect.js';
 import type { Transaction } from '../database/transaction.js';
-import { type EntityType, lineage, type Model } from '../model/entity-type.js';
+import { type EntityType, type Model, rootType } from '../model/entity-type.js';
 import { itemAt, zip } from '../support/lists.js';
 import { notFound, parsePath, Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
 import type { Author, Locking } from './author.js';
 import { type HookCall, runHook } from './before-save.js';
 import { EntityTree } from './entity-tree.js';
+import { Extent } from './extent.js';
 import { planSave } from './plan/plan-save.js';
 import { Roots } from './roots.js';
 import { Row } from './row.js';
@@ -18,8 +20,12 @@ import { Review, workOn, skippingBusyRows, type Work } from './work.js';
 import { fillColumns } from './stage/fill-columns.js';
 import { type PathChange, stageChanges } from './stage/stage-changes.js';
 import { verify } from './verify.js';
+import { readWholeRoots, wholeRootsAround } from './whole-roots.js';
+import { withPlanLocked } from './write/locked-rows.js';
 import { PlanRunner } from './write/plan-runner.js';
-import { requireNoUnseenChildren } from './write/unseen-children.js';
+
+/** Where a request has the data of a new entity. */
+const NEW_DATA = '/data';
 
 /** The model as the catalogue last had it. */
 export interface CurrentModel {
@@ -43,7 +49,7 @@ export class EntityStore {
     private readonly maxRows: number,
     private readonly hooks: ReadonlyMap<string, BeforeSave>,
   ) {
-    this.runner = new PlanRunner(this.tree, dialect, timeouts);
+    this.runner = new PlanRunner(this.tree, dialect.control, timeouts, () => current.model);
   }
 
   get model(): Model {
@@ -67,79 +73,117 @@ export class EntityStore {
    * @returns Those entities as stored afterwards.
    */
   async save(work: Work, locked: Row[], changes: PathChange[], author: Author, locking: Locking): Promise<Roots> {
-    const widened = this.hooks.size > 0 ? await this.widenForHooks(work, locked) : locked;
-    const roots = new Roots(widened);
-    const calls = roots.rows.flatMap((root): HookCall[] => {
-      const hook = this.hooks.get(root.type.id);
-      if (!hook) return [];
-      const pointer = changes.find(({ path }) => covers(root.path.text, path.text))?.pointer ?? '';
-      return [{ hook, root, before: root.toData(), user: author.user, pointer }];
-    });
+    author.key?.hold(work.transaction);
+    const parts = locked.filter((row) => row.parent && this.hookOf(row.type));
+    const wholes = parts.length > 0 ? await wholeRootsAround(this.tree, work, parts) : [];
+    const roots = new Roots([...locked.filter((row) => !parts.includes(row)), ...wholes]);
+    const pointerOf = (root: Row): string =>
+      changes.find(({ path }) => covers(root.path.text, path.text))?.pointer ?? '';
+    const calls = roots.rows.flatMap((root) => this.hookCall(root, author, pointerOf) ?? []);
     await stageChanges(this.tree, work, roots, changes);
     for (const call of calls) await this.runHook(work, call, call.root.path);
-    // The rows that only a hook needed are not locked, so the read-back must not skip them.
-    const holding = widened === locked ? skippingBusyRows(work) : work;
-    return new Roots(await this.saveStaged(holding, roots.rows, author, locking));
+    const stored = await this.write(work, locked, roots.rows, author, locking);
+    author.key?.record(work.transaction);
+    return new Roots(stored);
   }
 
+  /** Inserts a root entity. */
   async create(work: Work, type: EntityType, data: Data, author: Author, locking: Locking): Promise<Row> {
+    author.key?.hold(work.transaction);
     const root = new Row(type, undefined);
-    const scopeColumns = [...type.scope.keys()];
-    for (const [value, column] of zip(work.viewer.scopeOf(type), scopeColumns))
+    for (const [value, column] of zip(work.viewer.scopeOf(type), [...type.scope.keys()]))
       if (column.writable) root.set(column, value);
-    const path = new Path([{ type, key: [] }]);
-    const review = new Review();
-    const pointer = '/data';
-    await this.tree
-      .at(type)
-      .entity.stage(workOn(work, path, true), { edits: [{ row: root, value: data, pointer }], review });
-    review.conclude();
-    const hook = this.hooks.get(type.id);
-    if (hook) await this.runHook(work, { hook, root, before: null, user: author.user, pointer }, path);
-    return itemAt(await this.saveStaged(skippingBusyRows(work), [root], author, locking), 0);
+    return this.insert(
+      work,
+      root,
+      root,
+      data,
+      this.hookCall(root, author, () => NEW_DATA),
+      author,
+      locking,
+    );
   }
 
-  private async saveStaged(work: Work, roots: Row[], author: Author, locking: Locking): Promise<Row[]> {
-    const confirm = (root: Row): Promise<void> => this.current.confirm(work.transaction, itemAt(lineage(root.type), 0));
+  /** Inserts one entity into a collection. It locks the parent's own row, and none of the siblings. */
+  async add(
+    work: Work,
+    parentPath: Path,
+    child: EntityType,
+    data: Data,
+    author: Author,
+    locking: Locking,
+  ): Promise<Row> {
+    author.key?.hold(work.transaction);
+    const hooked = this.hookOf(child) !== undefined;
+    const root = hooked ? itemAt(await readWholeRoots(this.tree, work, [parentPath.prefix(1)]), 0) : undefined;
+    const parent = root
+      ? root.find((await this.tree.resolve(work, parentPath)).steps.slice(1))
+      : (await this.tree.at(parentPath.type).row.lock(workOn(work, parentPath, true)))[0];
+    if (!parent) throw notFound(parentPath);
+    const call = root && this.hookCall(root, author, () => NEW_DATA);
+    const row = new Row(child, undefined, parent);
+    if (root) parent.addChild(row);
+    return this.insert(work, row, root ?? row, data, call, author, locking);
+  }
+
+  /** @param root The new row itself, or the root entity around it that a hook needs. */
+  private async insert(
+    work: Work,
+    row: Row,
+    root: Row,
+    data: Data,
+    call: HookCall | undefined,
+    author: Author,
+    locking: Locking,
+  ): Promise<Row> {
+    const path = root.cells ? root.path : (row.parent?.path ?? new Path([{ type: row.type, key: [] }]));
+    const review = new Review();
+    const edits = [{ row, value: data, pointer: NEW_DATA }];
+    await this.tree.at(row.type).entity.stage(workOn(work, path, true), { edits, review });
+    review.conclude();
+    if (call) await this.runHook(work, call, path);
+    if (row.gone) throw invalid([{ pointer: NEW_DATA, detail: 'is removed by beforeSave' }]);
+    const stored = itemAt(await this.write(work, [row], [root], author, locking), root === row ? 0 : 1);
+    author.key?.record(work.transaction, stored.path.text);
+    return stored;
+  }
+
+  /**
+   * Plans, writes and verifies what has been staged. See {@link Extent} for `own` and `roots`.
+   * @returns What is left of the extent's results afterwards.
+   */
+  private async write(given: Work, own: Row[], roots: Row[], author: Author, locking: Locking): Promise<Row[]> {
+    // The rows that only a hook needed are not locked, so then the read-back must not skip busy rows.
+    const work = roots.every((root) => own.includes(root)) ? skippingBusyRows(given) : given;
+    const confirm = (root: Row): Promise<void> => this.current.confirm(work.transaction, rootType(root.type));
     // A cascade that the plan does not know of would wait for a holder's rows, and could not name the holder.
     const deleted = roots.find((root) => root.deleted);
     if (deleted) await confirm(deleted);
-    const ancestors = fillColumns(roots, author.user);
-    const plan = await planSave(work, roots, ancestors, author, locking);
-    const deletes = plan.writes.some(({ action }) => action === 'delete');
-    let counted: Promise<void> | undefined;
-    const beforeWrites = (): void => {
-      locking.beforeWrites();
-      // A failed write is reported first.
-      if (deletes) (counted ??= requireNoUnseenChildren(work, plan.writes)).catch(() => undefined);
-    };
-    const readBack = await this.runner.write(work, roots, plan, beforeWrites);
-    await counted;
+
+    const extent = new Extent(own, roots, fillColumns(roots, author.user));
+    const plan = await planSave(work, extent, author, locking);
+    const readBack = await withPlanLocked(this.tree, work, plan, extent, locking, (locked) =>
+      this.runner.write(work, extent, locked, locking),
+    );
+
     // A value that came back altered is a trigger's work, or shows that its column's type has changed. The delete of a
     // whole entity may have met a new cascade. Any other save is spared the look at the catalogue.
-    const [doubtful] = roots.filter((root, index) => !verify(root, readBack[index]) || root.deleted);
+    const [doubtful] = extent.results.filter((root, index) => !verify(root, readBack[index]) || root.deleted);
     if (doubtful) await confirm(doubtful);
     return readBack.filter((row) => row !== undefined);
   }
 
-  private runHook(work: Work, call: HookCall, path: Path): Promise<void> {
-    return runHook(call, this.tree.at(path.type).entity, workOn(work, path, true), this.dialect);
+  private hookOf(type: EntityType): BeforeSave | undefined {
+    return this.hooks.get(rootType(type).id);
   }
 
-  /**
-   * A hook sees the whole entity, also when only a child is locked. Locking the root's row makes saves of sibling
-   * children take turns, so that each hook sees what the one before it wrote.
-   */
-  private async widenForHooks(work: Work, locked: Row[]): Promise<Row[]> {
-    const partial = (row: Row): boolean => row.parent !== undefined && this.hooks.has(row.path.steps[0].type.id);
-    if (!locked.some(partial)) return locked;
-    const paths = new Map(locked.filter(partial).map((row) => [rootOf(row.path.text), row.path.prefix(1)]));
-    const wholes = [...paths.values()].map(async (path) => {
-      const rootLock = this.tree.at(path.type).row.lock(workOn(work, path, true));
-      const [, whole] = await Promise.all([rootLock, this.tree.read(work, path, 'none')]);
-      if (!whole) throw notFound(path);
-      return whole;
-    });
-    return [...locked.filter((row) => !partial(row)), ...(await Promise.all(wholes))];
+  /** Call it before anything is staged, since it notes the entity as it is stored. */
+  private hookCall(root: Row, { user }: Author, pointerOf: (root: Row) => string): HookCall | undefined {
+    const hook = this.hookOf(root.type);
+    return hook && { hook, root, before: root.cells ? root.toData() : null, user, pointer: pointerOf(root) };
+  }
+
+  private runHook(work: Work, call: HookCall, path: Path): Promise<void> {
+    return runHook(call, this.tree.at(path.type).entity, workOn(work, path, true), this.dialect);
   }
 }

@@ -53,12 +53,6 @@ export class EntityTree {
     return checked(onEntity, await this.at(path.type).entity.lock(onEntity, mode));
   }
 
-  /** For each of the entity's children, its rows with everything below them. It waits for rows that are held. */
-  lockChildren(work: Work, path: Path): Promise<Row[][]> {
-    const onEntity = workOn(work, path, true);
-    return Promise.all(path.type.children.map((child) => this.at(child).collection.lock(onEntity, 'exclusive')));
-  }
-
   async read(work: Work, path: Path, hold: Hold, wait = true): Promise<Row | undefined> {
     const onEntity = workOn(work, path, wait);
     return checked(onEntity, await this.at(path.type).entity.read(onEntity, hold));

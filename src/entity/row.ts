@@ -34,6 +34,8 @@ export class Row {
   touched = false;
   /** Where in the request the row was last named. */
   pointer: string | undefined;
+  /** The era of the transaction that read it under an exclusive lock. See `write/locked-rows.ts`. */
+  lockedIn: symbol | undefined;
   private knownPath: Path | undefined;
   private childrenByKey: Map<EntityType, Map<string, Row>> | undefined;
 
@@ -94,6 +96,18 @@ export class Row {
 
   childrenOf(type: EntityType): Row[] {
     return this.children[this.type.children.indexOf(type)] ?? [];
+  }
+
+  addChild(row: Row): void {
+    row.parent = this;
+    this.childrenOf(row.type).push(row);
+  }
+
+  replaceChild(old: Row, row: Row): void {
+    const siblings = this.childrenOf(old.type);
+    siblings[siblings.indexOf(old)] = row;
+    row.parent = this;
+    this.childrenByKey = undefined;
   }
 
   /** The stored row that these steps lead to from here. */

@@ -10,6 +10,8 @@ export interface SaveContext<Stored = Data, Planned = Data> {
   data: Planned | null;
   /** Null for a write without a session or an identity. */
   user: string | null;
+  /** The caller's claims. A trusted back end has none. */
+  claims: Readonly<Record<string, unknown>>;
   /** Refuses the save with 422. `pointer` is a JSON pointer into `data`. */
   refuse(this: void, detail: string, pointer?: string): never;
   /**

@@ -26,6 +26,7 @@ export class SimpleEntity implements EntityNode {
     hold: Hold,
   ): Promise<Row[]> {
     const { type } = this;
+    const { era } = transaction;
     const { rows } = await transaction.execute(
       statements.select(type, path, {
         hold,
@@ -37,7 +38,11 @@ export class SimpleEntity implements EntityNode {
     );
     if (rows.length > maxRows) throw tooManyRows(maxRows);
     const above = ancestorsSelected(type, path);
-    return rows.map((cells) => new Row(type, cells, rowsFromKeys(above, cells, type.columns.length)));
+    return rows.map((cells) => {
+      const row = new Row(type, cells, rowsFromKeys(above, cells, type.columns.length));
+      if (hold === 'exclusive') row.lockedIn = era;
+      return row;
+    });
   }
 
   async stage(work: EntityWork, { edits, review }: Edits): Promise<void> {
@@ -63,7 +68,10 @@ export class SimpleEntity implements EntityNode {
     await editor.finish(work);
   }
 
-  /** A policy leaves rows out of a locking read without a word. A row that comes or goes meanwhile is in one plain read alone. */
+  /**
+   * A row security policy can leave rows out of a locking read without an error. Such a row is in the plain reads both
+   * before and after that read, whereas a row that another application adds or deletes meanwhile is in only one of them.
+   */
   private async lockWhole(work: EntityWork, mode: LockMode): Promise<Row[]> {
     const [before, locked, after] = await Promise.all([
       this.read(work, 'none'),

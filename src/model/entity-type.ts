@@ -123,6 +123,10 @@ export function lineage(type: EntityType): EntityType[] {
   return type.link ? [...lineage(type.link.parent), type] : [type];
 }
 
+export function rootType(type: EntityType): EntityType {
+  return type.link ? rootType(type.link.parent) : type;
+}
+
 export function names(columns: readonly CatalogueColumn[]): string[] {
   return columns.map((column) => column.name);
 }

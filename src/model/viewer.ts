@@ -45,7 +45,7 @@ export class Viewer {
   constructor(
     private readonly model: Model,
     user: string | null,
-    private readonly claims: Claims | undefined,
+    readonly claims: Claims | undefined,
   ) {
     this.limited = claims !== undefined && [...model.values()].some(({ scope }) => scope.size > 0);
     this.context = [...model.context].map(([name, claim]) => [

@@ -11,8 +11,8 @@ import { uniqueDependencies } from './unique-dependencies.js';
 import { unseenTargets } from './unseen-targets.js';
 
 /** The statements of a save, in an order in which every constraint holds after each. */
-export interface Plan {
-  writes: Write[];
+export interface Plan<Written extends Row = Row> {
+  writes: Write<Written>[];
   /** The checks that can wait must do so. */
   defers: boolean;
   /** The constraints that no order and no intermediate value gets past. */

@@ -6,9 +6,9 @@ import type { Row } from '../row.js';
 export type Action = 'delete' | 'update' | 'insert';
 
 /** One write to one row. */
-export interface RowWrite {
+export interface RowWrite<Written extends Row = Row> {
   action: Action;
-  row: Row;
+  row: Written;
   columns: Column[];
   computed: Computed[];
   /** Intermediate values, which it writes in place of the row's own. */

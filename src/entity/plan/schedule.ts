@@ -1,6 +1,7 @@
 import type { Computed } from '../../dialects/dialect.js';
 import type { Column, EntityType } from '../../model/entity-type.js';
 import { append, groupBy } from '../../support/lists.js';
+import type { Row } from '../row.js';
 import type { Dependency } from './dependency.js';
 import type { Action, RowWrite } from './row-write.js';
 
@@ -11,12 +12,12 @@ const MAX_INSERT_RUNS = 50;
 const SHORT_ROUND = 100;
 
 /** Writes to rows of one table that one statement can make. */
-export interface Write {
+export interface Write<Written extends Row = Row> {
   action: Action;
   type: EntityType;
   columns: Column[];
   computed: Computed[];
-  rows: RowWrite[];
+  rows: RowWrite<Written>[];
   /** `in order`: each row may need the one before it. `at once`: they need each other. */
   timing: 'any' | 'in order' | 'at once';
 }

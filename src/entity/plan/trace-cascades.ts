@@ -1,12 +1,15 @@
 import { EntityLockError, invalid } from '../../api/error.js';
 import type { Referrers } from '../../dialects/constraint-statements.js';
-import { type CatalogueColumn, changesReferrers, type ReferentialAction } from '../../model/catalogue.js';
+import { type CatalogueColumn, type ReferentialAction } from '../../model/catalogue.js';
 import { type Cascade, type EntityType, lineage, names } from '../../model/entity-type.js';
 import { groupBy } from '../../support/lists.js';
 import { encodedKey, type Path } from '../../model/path.js';
 import { type Cell, reencode } from '../../model/values/codec.js';
+import { type Extent, renames } from '../extent.js';
 import { type Row, rowsFromKeys } from '../row.js';
 import type { Work } from '../work.js';
+import { actionOn, changedBy, setOff } from './actions.js';
+import { type Placed, requireOwnRows, requireTraceable } from './other-tenants.js';
 import { affects, type RowWrite } from './row-write.js';
 
 /** Some rows of one table that are deleted or changed. */
@@ -19,29 +22,12 @@ interface Effect extends Pick<Referrers, 'table' | 'pairs' | 'tuples'> {
   via: { cascade: Cascade; action: ReferentialAction; onDelete: boolean } | undefined;
 }
 
-export interface TraceTerms {
-  /** The save's row at a path, if it has one. */
-  find(path: Path): Row | undefined;
-  /** Those of the save's rows that lie above what it has locked. */
-  ancestors: Row[];
-  /** Lock the rows on the way, so that none can be added behind the trace. */
-  lock: boolean;
-}
-
-function actionOn({ key }: Cascade, changed: string[] | undefined): ReferentialAction {
-  if (!changed) return key.onDelete;
-  return key.referencedColumns.some((name) => changed.includes(name)) ? key.onUpdate : 'no action';
-}
-
-const setOff = (cascades: Cascade[], changed: string[] | undefined): Cascade[] =>
-  cascades.filter((cascade) => changesReferrers(actionOn(cascade, changed)));
-
-const changedBy = ({ action, columns }: RowWrite): string[] | undefined =>
+const columnsOf = ({ action, columns }: RowWrite): string[] | undefined =>
   action === 'delete' ? undefined : names(columns);
 
 /** One effect for each table and each set of cascades that its writes set off. */
 function ownEffects(writes: RowWrite[]): Effect[] {
-  const cascadesOf = (write: RowWrite): Cascade[] => setOff(write.row.type.relations.cascades, changedBy(write));
+  const cascadesOf = (write: RowWrite): Cascade[] => setOff(write.row.type.relations.cascades, columnsOf(write));
   const starting = writes.filter(
     (write) => write.row.cells && write.row.type.relations.cascades.length > 0 && cascadesOf(write).length > 0,
   );
@@ -51,10 +37,11 @@ function ownEffects(writes: RowWrite[]): Effect[] {
   return [...groups.values()].flatMap(([write, ...others]): Effect[] => {
     if (!write) return [];
     const { type } = write.row;
+    if (write.action !== 'delete') requireTraceable(type, names(write.columns));
     const pairs = type.key.map((column) => ({ own: column, referenced: column }));
     const tuples = [write, ...others].map(({ row }) => encodedKey(type, row.storedKey));
     return [
-      { table: type.table, pairs, tuples, changed: changedBy(write), onward: type.relations.cascades, via: undefined },
+      { table: type.table, pairs, tuples, changed: columnsOf(write), onward: type.relations.cascades, via: undefined },
     ];
   });
 }
@@ -68,7 +55,8 @@ class Trace {
   constructor(
     private readonly work: Work,
     private readonly writes: Map<Row, RowWrite>,
-    private readonly terms: TraceTerms,
+    private readonly extent: Extent,
+    private readonly lock: boolean,
   ) {
     this.left = work.maxRows;
   }
@@ -78,10 +66,12 @@ class Trace {
     const { transaction, statements, maxRows } = this.work;
     const { table, pairs, tuples, changed, via } = effect;
     const next = setOff(effect.onward, changed);
-    const columns = [...new Set(next.flatMap((cascade) => cascade.pairs.map((pair) => pair.referenced)))];
+    const places = via?.cascade.places ?? [];
+    const onward = next.flatMap((cascade) => cascade.pairs.map((pair) => pair.referenced));
+    const columns = [...new Set([...onward, ...places.flatMap(({ key }) => key)])];
     const wanted = { table, pairs, tuples, columns, limit: Math.max(maxRows, tuples.length) + 1 };
-    const all = transaction.execute(statements.referrers(wanted, this.terms.lock));
-    const placed = (via?.cascade.places ?? []).map(async (type) => ({
+    const all = transaction.execute(statements.referrers(wanted, this.lock));
+    const placed = places.map(async (type): Promise<Placed> => ({
       type,
       ...(await transaction.execute(statements.referrersAt(type, wanted))),
     }));
@@ -91,6 +81,7 @@ class Trace {
       const message = `Through foreign keys, this save would change more than ${maxRows} further rows, some of ${table.name}. Delete them in smaller parts first.`;
       throw new EntityLockError('too-large', message, { limit: maxRows });
     }
+    if (via && places.length > 0) await requireOwnRows(this.work, via.cascade, wanted, rows, inPlaces);
 
     const valuesOf = (cells: Cell[]): string => JSON.stringify(cells.slice(0, columns.length));
     const spared = new Set<string>();
@@ -106,14 +97,18 @@ class Trace {
   private isHit(type: EntityType, keys: Cell[], { cascade, action, onDelete }: NonNullable<Effect['via']>): boolean {
     const path = rowsFromKeys(lineage(type), keys, 0)?.path;
     if (!path) return true;
-    const row = this.terms.find(path);
+    const row = this.extent.find(path);
     if (!row) this.reached.set(path.text, path);
     const write = row && this.writes.get(row);
     if (write && affects(write, cascade.key.columns)) return false;
-    // A reference that follows its row to a new value still means the same row.
-    if (!row || row.gone || (action === 'cascade' && !onDelete)) return true;
-    // A request cannot write a row above its lock, and no one else can hold that row. So the database's rule applies.
-    if (action !== 'cascade' && this.terms.ancestors.includes(row)) return true;
+    if (!row || row.gone) return true;
+    const above = this.extent.isAbove(row);
+    // A reference that follows its row to a new value still means the same row. And a request cannot write a row above
+    // its lock, so there the database's rule applies.
+    if (action === 'cascade' ? !onDelete : above) {
+      if (above ? renames(row, cascade.key.columns) : !this.extent.isOwn(row)) this.reached.set(path.text, path);
+      return true;
+    }
     const does = action === 'cascade' ? 'delete' : 'change';
     const detail = `keeps ${path.text}, whose ${cascade.key.columns.join(', ')} refers to a row that this save ${onDelete ? 'deletes' : 'changes'}. The constraint ${cascade.key.name} would ${does} it: remove it too, or change that reference`;
     throw invalid([{ pointer: row.nearestPointer, detail }]);
@@ -138,20 +133,30 @@ class Trace {
       this.followed.add(name);
       return [tuple];
     });
-    const deletes = !changed && action === 'cascade';
     const via = { cascade, action, onDelete: !changed };
-    return tuples.length > 0 ? [{ table, pairs, tuples, changed: deletes ? undefined : key.columns, onward, via }] : [];
+    return tuples.length > 0 ? [{ table, pairs, tuples, changed: changedBy(cascade, changed), onward, via }] : [];
   }
 }
 
 /**
- * The entities outside a save that its writes change through referential actions, at any depth and through any table.
- * @throws `invalid` if an action would delete or change a row that the save keeps.
+ * Prepares to find the entities outside a save that its writes change through referential actions, at any depth and
+ * through any table. With `lock`, the search locks the rows on its way, so that none can be added behind it. It throws
+ * `invalid` if an action would delete or change a row that the save keeps.
+ * @returns Undefined if the writes set off no action that could reach an entity.
  */
-export async function traceCascades(work: Work, writes: Map<Row, RowWrite>, terms: TraceTerms): Promise<Path[]> {
-  let effects = ownEffects([...writes.values()]);
-  if (effects.length === 0) return [];
-  const trace = new Trace(work, writes, terms);
-  while (effects.length > 0) effects = (await Promise.all(effects.map((effect) => trace.follow(effect)))).flat();
-  return [...trace.reached.values()];
+export function traceCascades(
+  work: Work,
+  writes: Map<Row, RowWrite>,
+  extent: Extent,
+): ((lock: boolean) => Promise<Path[]>) | undefined {
+  const deleted = [...writes.values()].filter(({ action }) => action === 'delete');
+  for (const type of new Set(deleted.map(({ row }) => row.type))) requireTraceable(type, undefined);
+  const own = ownEffects([...writes.values()]);
+  if (own.length === 0) return undefined;
+  return async (lock) => {
+    const trace = new Trace(work, writes, extent, lock);
+    let effects = own;
+    while (effects.length > 0) effects = (await Promise.all(effects.map((effect) => trace.follow(effect)))).flat();
+    return [...trace.reached.values()];
+  };
 }

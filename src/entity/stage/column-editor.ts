@@ -1,7 +1,6 @@
 import { pointerTo } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { Json } from '../../api/types.js';
-import { texts } from '../../dialects/dialect.js';
 import { type Column, partBehind, referencedBy } from '../../model/entity-type.js';
 import { type Cell, Misfit, reencode } from '../../model/values/codec.js';
 import type { Row } from '../row.js';
@@ -71,7 +70,7 @@ export class ColumnEditor {
     if (!this.spellings) return;
     const compared = [...this.spellings].map(async ([column, spellings]) => {
       const tuples = spellings.flatMap(({ given, stored }) => [[given], [stored]]);
-      const ranks = texts(await transaction.execute(statements.compare([column], tuples))).map(([rank]) => rank);
+      const ranks = (await transaction.execute(statements.compare([column], tuples))).rows.map(([rank]) => rank);
       spellings.forEach((spelling, index) => ranks[2 * index] !== ranks[2 * index + 1] && spelling.refuse());
     });
     await Promise.all(compared);

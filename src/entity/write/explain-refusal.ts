@@ -1,7 +1,8 @@
 import { EntityLockError, invalid, pointerTo } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
-import { type DatabaseError, failedWith } from '../../database/database-error.js';
-import { type Column, type EntityType, names } from '../../model/entity-type.js';
+import { type DatabaseError, failedWith, type FailureKind } from '../../database/database-error.js';
+import { columnsIn } from '../../model/catalogue.js';
+import { type Column, type EntityType, foreignKeyOf, names } from '../../model/entity-type.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
 import type { Write } from '../plan/schedule.js';
 import type { Row } from '../row.js';
@@ -12,38 +13,63 @@ import { Writer } from './writer.js';
 /** Takes back the failed writes and readies the transaction for new ones. */
 export type Rewind = () => Promise<void>;
 
-export function duplicate(type: EntityType, columns: string[], more = ''): EntityLockError {
-  const what = columns.length > 0 ? columns.join(', ') : 'unique value';
-  return new EntityLockError('duplicate', `Another row of ${type.name} has the same ${what}.${more}`, { columns });
+/** The pointers to those of a row's columns that the request can mend, or else to the row. */
+function pointersTo(row: Row, columns: Column[]): string[] {
+  const { type } = row;
+  const isFilled = ({ name }: Column): boolean =>
+    [...foreignKeyOf(type), ...type.where.keys(), ...type.scope.keys(), type.softDelete].some(
+      (own) => own?.name === name,
+    );
+  const given = columns.filter((column) => !isFilled(column));
+  const changed = given.filter(({ name }) => !row.cells || names([...(row.changes?.keys() ?? [])]).includes(name));
+  return changed.length > 0 ? changed.map(({ name }) => pointerTo(row.nearestPointer, name)) : [row.nearestPointer];
 }
 
-function columnsNamed(error: DatabaseError, type: EntityType): Column[] {
-  const named = error.names.map((name) => type.table.constraints.get(name)).find((columns) => columns !== undefined);
-  return (named ?? error.names).flatMap((name) => type.columnsByName.get(name) ?? []);
+/** @param row The row that came second, if that is known. */
+export function duplicate(type: EntityType, columns: Column[], row: Row | undefined, more = ''): EntityLockError {
+  const what = columns.length > 0 ? names(columns).join(', ') : 'unique value';
+  const detail = 'is already in use';
+  return new EntityLockError('duplicate', `Another row of ${type.name} has the same ${what}.${more}`, {
+    columns: names(columns),
+    ...(row && { errors: pointersTo(row, columns).map((pointer) => ({ pointer, detail })) }),
+  });
 }
 
-async function isRefused(rewind: Rewind, attempt: () => Promise<unknown>): Promise<boolean> {
+/** The visible columns of the constraint or index that an error names, also those inside an index's expressions. */
+function columnsNamed(error: DatabaseError, { table, columnsByName }: EntityType): Column[] {
+  const index = table.indexes.find(({ name, columns }) => error.names.includes(name) && columns.includes(null));
+  const named = index
+    ? names(columnsIn(table, index.parts.join(' ')))
+    : error.names.map((name) => table.constraints.get(name)).find((columns) => columns !== undefined);
+  return (named ?? error.names).flatMap((name) => columnsByName.get(name) ?? []);
+}
+
+async function isRefused(rewind: Rewind, kind: FailureKind, attempt: () => Promise<unknown>): Promise<boolean> {
   await rewind();
   try {
     await attempt();
     return false;
   } catch (error) {
-    if (failedWith(error, 'invalid')) return true;
+    // A row that is wrong in another way is not the one that this refusal is about.
+    if (failedWith(error, 'invalid', 'duplicate')) return error.kind === kind;
     throw error;
   }
 }
 
 /** A statement fails as a whole. Halving its rows finds the first that the database refuses. */
-async function findRow(work: Work, rewind: Rewind, plan: Plan, refused: Write): Promise<Row | undefined> {
+async function findRow(
+  work: Work,
+  rewind: Rewind,
+  kind: FailureKind,
+  plan: Plan,
+  refused: Write,
+): Promise<Row | undefined> {
   const before = plan.writes.slice(0, plan.writes.indexOf(refused));
   let [passing, failing] = [0, refused.rows.length];
   while (failing - passing > 1) {
     const middle = (passing + failing) >> 1;
-    const fails = await isRefused(rewind, async () => {
-      const writer = new Writer(work);
-      await writer.start({ ...plan, writes: [...before, { ...refused, rows: refused.rows.slice(0, middle) }] });
-      await writer.finished();
-    });
+    const writes = [...before, { ...refused, rows: refused.rows.slice(0, middle) }];
+    const fails = await isRefused(rewind, kind, () => Writer.rehearse(work, { ...plan, writes }));
     if (fails) failing = middle;
     else passing = middle;
   }
@@ -54,7 +80,7 @@ async function findRow(work: Work, rewind: Rewind, plan: Plan, refused: Write): 
 async function findColumn({ transaction, statements }: Work, rewind: Rewind, row: Row): Promise<Column | undefined> {
   for (const [column, text] of row.changes ?? []) {
     if (text === null) continue;
-    if (await isRefused(rewind, () => transaction.execute(statements.convert(column, text)))) return column;
+    if (await isRefused(rewind, 'invalid', () => transaction.execute(statements.convert(column, text)))) return column;
   }
   return undefined;
 }
@@ -75,31 +101,26 @@ export async function explainRefusal(
   const circle = deadEnds.some((name) => error.names.includes(name)) ? aboutDeadEnds(plan) : '';
   const named = refused ?? writes.find(({ type }) => error.names.some((name) => type.table.constraints.has(name)));
   const columns = named ? columnsNamed(error, named.type) : [];
-  if (error.kind === 'duplicate' && named) {
+  const onlyRow = named?.rows.length === 1 ? named.rows[0]?.row : undefined;
+  if (error.kind === 'duplicate') {
+    if (!named) throw error;
     const constraint = error.names.find((name) => named.type.table.constraints.has(name));
+    // An index of another table was broken by a trigger, and a dead end is no single row's fault.
+    const isOwn = constraint !== undefined && !circle;
+    const row = !isOwn ? undefined : refused ? await findRow(work, rewind, error.kind, plan, refused) : onlyRow;
     return duplicate(
       named.type,
-      names(columns),
+      columns,
+      row,
       circle || (constraint ? ` The constraint ${constraint} forbids that.` : ''),
     );
   }
-  if (error.kind === 'duplicate') throw error;
 
-  const row = refused
-    ? await findRow(work, rewind, plan, refused)
-    : named?.rows.length === 1
-      ? named.rows[0]?.row
-      : undefined;
-  const changed = columns.filter((column) => !row?.cells || row.changes?.has(column));
-  let column = changed.length === 1 ? changed[0] : undefined;
-  if (row && refused?.action !== 'delete' && columns.length === 0) column = await findColumn(work, rewind, row);
-  const pointer = (row ?? (named ?? writes[0])?.rows[0]?.row.parent ?? writes[0]?.rows[0]?.row)?.nearestPointer ?? '';
+  const row = refused ? await findRow(work, rewind, error.kind, plan, refused) : onlyRow;
+  const unnamed = row && refused?.action !== 'delete' && columns.length === 0 && (await findColumn(work, rewind, row));
+  const around = (named ?? writes[0])?.rows[0]?.row.parent ?? writes[0]?.rows[0]?.row;
+  const pointers = row ? pointersTo(row, unnamed ? [unnamed] : columns) : [around?.nearestPointer ?? ''];
+  const detail = circle ? `${clauseOf(error)}.${circle}` : error.message;
   const sentence = row && refused && !circle ? constraintSentence(error, refused, row) : undefined;
-  return invalid([
-    {
-      pointer: row && column ? pointerTo(pointer, column.name) : pointer,
-      detail: circle ? `${clauseOf(error)}.${circle}` : error.message,
-      ...sentence,
-    },
-  ]);
+  return invalid(pointers.map((pointer) => ({ pointer, detail, ...sentence })));
 }

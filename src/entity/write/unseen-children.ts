@@ -1,10 +1,10 @@
-import { DatabaseError } from '../../database/database-error.js';
 import { changesReferrers } from '../../model/catalogue.js';
 import type { EntityType, Link } from '../../model/entity-type.js';
 import { groupBy } from '../../support/lists.js';
 import { encodedKey } from '../../model/path.js';
 import type { Write } from '../plan/schedule.js';
 import type { Row } from '../row.js';
+import { TryAgain } from '../try-again.js';
 import type { Work } from '../work.js';
 
 /** Few enough that SQL Server does not lock the table. */
@@ -27,7 +27,7 @@ async function requireNoMore({ transaction, statements }: Work, child: Child, pa
   const wanted = { table: child.table, pairs, tuples, columns: [], limit: seen + 1 };
   const { rows } = await transaction.execute(statements.referrersAt(child, wanted));
   // A new try reads the row, and its version check refuses the save.
-  if (rows.length > seen) throw new DatabaseError('deadlock', `A row of ${child.name} came in during the save.`);
+  if (rows.length > seen) throw new TryAgain(`A row of ${child.name} came in during the save.`);
 }
 
 /**

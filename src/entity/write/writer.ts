@@ -10,6 +10,7 @@ import type { Write } from '../plan/schedule.js';
 import { plannedValue, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';
+import { type LockedRow, requireLocked } from './locked-rows.js';
 
 /** A statement must write exactly its rows. */
 function requireCount({ action, type, rows }: Write, count: number, plan: Plan): void {
@@ -36,17 +37,25 @@ export class Writer {
   private readonly returning = new Set<Row>();
   private readonly pending: Promise<void>[] = [];
 
-  constructor(private readonly work: Work) {}
+  /** @param keysWanted New rows whose keys the caller will ask for. */
+  constructor(
+    private readonly work: Work,
+    private readonly keysWanted: Row[] = [],
+  ) {}
 
   /** Resolves once every statement is queued, so that more can join the same round trip. */
-  async start(plan: Plan): Promise<void> {
-    if (plan.defers) this.work.transaction.defer(...this.work.statements.deferChecks);
-    for (const write of plan.writes) {
-      if (this.returning.size > 0 && write.rows.some((each) => this.awaitsInsert(each))) await this.finished();
-      const sent = this.send(write, plan);
-      sent.catch(() => undefined);
-      this.pending.push(sent);
-    }
+  start(plan: Plan<LockedRow>): Promise<void> {
+    return this.queue(plan, (write) => requireLocked(this.work.transaction, write));
+  }
+
+  /**
+   * Sends writes only to learn whether the database refuses them. Their locks may have gone with the rollback of the
+   * refused save, so the transaction must not be committed afterwards.
+   */
+  static async rehearse(work: Work, plan: Plan): Promise<void> {
+    const writer = new Writer(work);
+    await writer.queue(plan, () => undefined);
+    await writer.finished();
   }
 
   async finished(): Promise<void> {
@@ -56,6 +65,17 @@ export class Writer {
   /** The encoded key of a row that is stored, or has been inserted. */
   keyOf(row: Row): Cell[] {
     return encodedKey(row.type, row.cells ? row.storedKey : row.type.key.map((column) => this.valueOf(row, column)));
+  }
+
+  private async queue(plan: Plan, check: (write: Write) => void): Promise<void> {
+    if (plan.defers) this.work.transaction.defer(...this.work.statements.deferChecks);
+    for (const write of plan.writes) {
+      if (this.returning.size > 0 && write.rows.some((each) => this.awaitsInsert(each))) await this.finished();
+      check(write);
+      const sent = this.send(write, plan);
+      sent.catch(() => undefined);
+      this.pending.push(sent);
+    }
   }
 
   private awaitsInsert({ row, columns }: RowWrite): boolean {
@@ -73,7 +93,7 @@ export class Writer {
 
   private columnsToReturn({ action, type, rows, timing }: Write): Column[] {
     const needed = ({ row, interim }: RowWrite): boolean =>
-      !row.parent ||
+      this.keysWanted.includes(row) ||
       interim !== undefined ||
       type.link?.viaParent === true ||
       row.children.some((children) => children.length > 0);

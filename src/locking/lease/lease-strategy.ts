@@ -9,7 +9,7 @@ import { LeaseCount } from './grant/lease-count.js';
 import { LeaseGranter } from './grant/lease-granter.js';
 import { Quota } from './grant/quota.js';
 import { LeaseQueries } from './lease-queries.js';
-import { LeaseSaver } from './lease-saver.js';
+import { LeaseSaver } from './save/lease-saver.js';
 import { LeaseTable } from './lease-table.js';
 import { LeaseLine } from './line.js';
 import { migrate } from './migrations.js';

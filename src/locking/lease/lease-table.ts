@@ -122,9 +122,9 @@ export class LeaseTable {
   /** The save has locked the rows that it asks about, so a grant on them has either committed or will fail. */
   lockingFor(transaction: Transaction, writer: Claim, beforeWrites: () => void): Locking {
     return {
-      leases: true,
       beforeWrites,
-      requireUnheld: async (paths) => {
+      lockOthers: async (find) => {
+        const paths = await find(true);
         const query = queryIn(transaction);
         const found = await inShares(query, rootDigests(paths), (roots) => this.sql.locks.near(roots));
         const near = await this.confirm(toLeases(...found), transaction);

@@ -1,19 +1,19 @@
 import { EntityLockError } from '../../api/error.js';
-import { covers, typeOf } from '../../api/path-text.js';
+import { covers, overlaps, typeOf } from '../../api/path-text.js';
 import type { EntityState } from '../../api/types.js';
+import type { Transaction } from '../../database/transaction.js';
 import type { Author, Locking } from '../../entity/author.js';
 import type { EntityStore } from '../../entity/entity-store.js';
 import { Roots } from '../../entity/roots.js';
 import type { Row } from '../../entity/row.js';
 import { skippingBusyRows, type Work } from '../../entity/work.js';
 import type { PathChange } from '../../entity/stage/stage-changes.js';
+import { TryAgain } from '../../entity/try-again.js';
+import { withEntityLocked } from '../../entity/write/locked-rows.js';
 import type { EntityType, Model } from '../../model/entity-type.js';
-import { groupBy, itemAt } from '../../support/lists.js';
+import { groupBy, itemAt, zip } from '../../support/lists.js';
 import { outermost, parsePath, type Path } from '../../model/path.js';
-import type { Viewer } from '../../model/viewer.js';
 import type { LockRecord } from '../grant/claim.js';
-import type { SaveTrace } from '../../inspection/save-trace.js';
-import { hasChildren, isUnchanged } from './snapshot.js';
 import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf } from './version-check.js';
 
 export interface VersionedChange extends PathChange {
@@ -27,15 +27,22 @@ export interface Written {
   versions: string[];
 }
 
-/** The locked paths that a save touches, as they are now. */
-export interface Current {
+/** What a strategy gives one try of a save. */
+export interface Terms {
+  lock: LockRecord;
+  keepLock: boolean;
+  locking: Locking;
+  /** The lock's entity as it was granted. The try uses it up. */
+  snapshot: Row | undefined;
+  /** For a lock that other instances can change: reads it again. This runs right behind the row locks. */
+  readLock?: () => Promise<LockRecord>;
+}
+
+/** The lock's outermost paths that a save touches, with their rows and the changes in the stored spelling. */
+interface Touched {
   paths: Path[];
   roots: Roots;
   changes: VersionedChange[];
-  /** The roots are those that the lock's versions were taken from. */
-  asGranted?: boolean;
-  /** Rows that another transaction is writing may be missing. */
-  skipped?: boolean;
 }
 
 /** Hashing an entity is the dearest step of a save, and several changes may ask for the same one. */
@@ -50,22 +57,22 @@ function stateCache(): StateOf {
 
 const stamps = ({ table, children }: EntityType): boolean => table.stampsBegin === true || children.some(stamps);
 
-/** The steps of a save under a lock that both strategies share. */
+/** One request to save under a lock. A strategy begins the transaction, calls {@link write}, and commits. */
 export class Save {
+  /** False once a try has found that it cannot do without the rows that other transactions are writing. */
+  private maySkipRows = true;
+
+  /** @param onTransaction Is told of the transaction of each try. */
   constructor(
     private readonly store: EntityStore,
     private readonly model: Model,
     private readonly changes: VersionedChange[],
     private readonly author: Author,
-    private readonly trace: SaveTrace,
+    private readonly onTransaction: (transaction: Transaction) => void,
   ) {}
 
   get paths(): string[] {
     return this.changes.map((change) => change.path.text);
-  }
-
-  get viewer(): Viewer {
-    return this.author.viewer;
   }
 
   /** It may write rows that the database stamps with the time at which their transaction began. */
@@ -73,109 +80,118 @@ export class Save {
     return this.changes.some(({ path }) => stamps(path.steps[0].type));
   }
 
-  /** @throws `forbidden` for a lock on resources alone. */
-  requireEntities({ paths }: Pick<LockRecord, 'paths'>): void {
-    if (paths.every((path) => this.model.resources.has(typeOf(path))))
-      throw new EntityLockError('forbidden', 'A resource has no data, so this lock allows no save. Unlock it.');
-  }
+  /** Locks the rows, compares the versions, writes the difference and reads it back. It does not commit. */
+  async write(transaction: Transaction, terms: Terms): Promise<Written> {
+    const { lock, snapshot, readLock } = terms;
+    this.requireSavable(lock);
+    this.onTransaction(transaction);
+    const work = this.store.work(transaction, this.author.viewer);
+    if (snapshot && this.fits(snapshot)) {
+      const touched = { paths: [snapshot.path], roots: new Roots([snapshot]), changes: this.changes };
+      const held = heldEntities(touched, lock, undefined);
+      return withEntityLocked(this.store.tree, work, snapshot, () => this.apply(work, touched, held, lock, terms));
+    }
 
-  /**
-   * Locks and reads the entities that the changes fall under.
-   * @param behind Queues statements that are to run once the rows are locked, in the same round trip.
-   */
-  lockRows(work: Work, lock: Pick<LockRecord, 'mode' | 'paths'>, behind?: () => void): Promise<Current> {
-    return this.lockIn(skippingBusyRows(work), lock, behind);
-  }
-
-  /** Whether {@link writeAhead} can do this save. */
-  fits(lock: Pick<LockRecord, 'mode'>, snapshot: Row): boolean {
-    const roots = new Roots([snapshot]);
-    const { type } = snapshot.path.steps[0];
-    if (this.model.get(type.name) !== type) return false;
-    return lock.mode === 'exclusive' && this.changes.every(({ path }) => roots.find(path) !== undefined);
-  }
-
-  /**
-   * Does {@link lockRows} and {@link write} in one round trip: the writes are planned from the snapshot, which this uses
-   * up, and follow the statements that lock and read the rows.
-   * @param snapshot Unless the locks are leases, the transaction must have held its rows since it was taken.
-   * @returns Undefined if the rows were no longer those of the snapshot. Then the writes must be taken back.
-   */
-  async writeAhead(work: Work, snapshot: Row, lock: LockRecord, locking: Locking): Promise<Written | undefined> {
-    const current = { paths: [snapshot.path], roots: new Roots([snapshot]), changes: this.changes, asGranted: true };
-    this.trace.beforeLocking(work.transaction, !locking.leases);
-    const [unchanged, written] = await Promise.allSettled([
-      this.lockAndCompare(work, snapshot, locking),
-      this.write(work, current, lock, locking),
-    ]);
-    if (unchanged.status === 'rejected') throw unchanged.reason;
-    if (!unchanged.value) return undefined;
-    if (written.status === 'rejected') throw written.reason;
-    return written.value;
-  }
-
-  /** Compares the versions, writes the difference and reads it back. It does not commit. */
-  async write(work: Work, current: Current, lock: LockRecord, locking: Locking): Promise<Written> {
-    const before = stateCache();
-    const held = heldEntities(current, lock, before);
+    const covered = await this.coveredChanges(work, lock);
+    const above = new Set(covered.flatMap(({ path }) => path.prefixes.map(({ text }) => text)));
+    const paths = this.outermostOf(lock.paths.filter((path) => above.has(path)));
+    const reading = this.maySkipRows ? skippingBusyRows(work) : work;
+    const [roots, present] = await transaction.inOrder(
+      () => this.lockRows(reading, paths),
+      () => readLock?.() ?? lock,
+    );
+    const changes = await this.respell(work, covered, (path) => roots.find(path) !== undefined);
+    const touched = { paths, roots, changes };
+    const held = heldEntities(touched, present, (row) => row.toState().version);
     // If the rows are just those that the holder saw, any that was skipped is new, and the save does not write it.
     // Otherwise it may be one that the holder saw, and only a read that waits can tell.
-    if (current.skipped && !held.every(isSeenWhole))
-      return this.write(work, await this.lockIn(work, lock), lock, locking);
-    if (!held.every((entity) => isUpToDate(entity, before))) throw changedOutside(current.roots.rows.map(before));
-    const seen = new Set(held.filter(isSeenWhole).map(({ path }) => path));
-
-    this.trace.beforeSaving(work.transaction);
-    const stored = await this.store.save(work, current.roots.rows, current.changes, this.author, locking);
-    const stateOf = stateCache();
-    const entities = current.changes.flatMap(({ path }) => stored.find(path) ?? []).map(stateOf);
-    const written: Written = { entities, paths: [], versions: [] };
-    lock.paths.forEach((path, index) => {
-      const touched = current.paths.find(({ text }) => covers(text, path));
-      const row = touched && stored.find(touched.text === path ? touched : parsePath(this.model, path));
-      if (touched && !row) return;
-      written.paths.push(path);
-      written.versions.push(row && seen.has(path) ? stateOf(row).version : itemAt(lock.versions, index));
-    });
-    return written;
+    if (reading.skipBusy && !held.every(isSeenWhole)) {
+      this.maySkipRows = false;
+      throw new TryAgain('Rows that another transaction is writing may have been skipped.');
+    }
+    return this.apply(work, touched, held, present, terms);
   }
 
-  /** Whether the entity is that of the snapshot. */
-  private async lockAndCompare(work: Work, snapshot: Row, { leases }: Locking): Promise<boolean> {
-    const { tree } = this.store;
-    const { limited, context } = work.viewer;
-    // A root's row that has been held since the snapshot cannot have changed, though it may be hidden from this viewer.
-    const sameRoot = !leases && !snapshot.parent && !limited && context.length === 0;
-    if (sameRoot) return hasChildren(snapshot, await tree.lockChildren(work, snapshot.path));
-    return isUnchanged(snapshot, await tree.lock(work, snapshot.path, 'exclusive', true));
-  }
-
-  private async lockIn(work: Work, lock: Pick<LockRecord, 'mode' | 'paths'>, behind?: () => void): Promise<Current> {
-    if (lock.mode === 'shared')
+  private requireSavable({ paths, mode }: LockRecord): void {
+    if (paths.every((path) => this.model.resources.has(typeOf(path))))
+      throw new EntityLockError('forbidden', 'A resource has no data, so this lock allows no save. Unlock it.');
+    if (mode === 'shared')
       throw new EntityLockError('forbidden', 'A shared lock allows no save. Take an exclusive one.');
-    this.trace.beforeLocking(work.transaction, false);
+  }
+
+  /** Whether the snapshot was read with the present model, and has a row for every change. */
+  private fits(snapshot: Row): boolean {
+    const roots = new Roots([snapshot]);
+    const { type } = snapshot.path.steps[0];
+    return this.model.get(type.name) === type && this.changes.every(({ path }) => roots.find(path) !== undefined);
+  }
+
+  /** @throws `forbidden` for a change outside the lock. */
+  private async coveredChanges(work: Work, lock: LockRecord): Promise<VersionedChange[]> {
     const held = new Set(lock.paths);
     const isCovered = (path: Path): boolean => path.prefixes.some(({ text }) => held.has(text));
     const changes = await this.respell(work, this.changes, isCovered);
     const outside = changes.find(({ path }) => !isCovered(path));
     if (outside) throw notCovered(outside.path);
-    const above = new Set(changes.flatMap(({ path }) => path.prefixes.map(({ text }) => text)));
-    const touched = lock.paths.filter((path) => above.has(path));
-    const paths = outermost(touched.map((path) => parsePath(this.model, path)));
-    const locking = Promise.all(paths.map((path) => this.store.tree.lock(work, path, 'exclusive', true)));
-    behind?.();
-    this.trace.afterLocking(work.transaction);
-    const roots = new Roots((await locking).filter((row) => row !== undefined));
-    const stored = await this.respell(work, changes, (path) => roots.find(path) !== undefined);
-    return { paths, roots, changes: stored, skipped: work.skipBusy };
+    return changes;
+  }
+
+  private outermostOf(paths: string[]): Path[] {
+    return outermost(paths.map((path) => parsePath(this.model, path)));
+  }
+
+  private async lockRows(work: Work, paths: Path[]): Promise<Roots> {
+    const rows = await Promise.all(paths.map((path) => this.store.tree.lock(work, path, 'exclusive', true)));
+    return new Roots(rows.filter((row) => row !== undefined));
+  }
+
+  private async apply(
+    work: Work,
+    { paths, roots, changes }: Touched,
+    held: HeldEntity[],
+    lock: LockRecord,
+    { keepLock, locking }: Terms,
+  ): Promise<Written> {
+    const before = stateCache();
+    if (!held.every((entity) => isUpToDate(entity, before))) throw changedOutside(roots.rows.map(before));
+    const seen = new Set(held.filter(isSeenWhole).map(({ path }) => path));
+
+    // The save's referential actions may change further entities of its lock. Those are the holder's own changes, so
+    // the lock must not hold them against the next save.
+    let followed: Path[] = [];
+    const beforeCascades = async (reached: Path[]): Promise<void> => {
+      const isReached = (path: string): boolean => reached.some(({ text }) => overlaps(text, path));
+      const others = lock.paths.filter((path) => isReached(path) && !paths.some(({ text }) => covers(text, path)));
+      followed = this.outermostOf(others);
+      const found = await this.lockRows(work, followed);
+      for (const [path, version] of zip(lock.paths, lock.versions))
+        if (others.includes(path) && found.find(parsePath(this.model, path))?.toState().version === version)
+          seen.add(path);
+    };
+    const told = keepLock ? { ...locking, beforeCascades } : locking;
+    const saved = await this.store.save(work, roots.rows, changes, this.author, told);
+    const stored =
+      followed.length > 0 ? new Roots([...saved.rows, ...(await this.lockRows(work, followed)).rows]) : saved;
+
+    const stateOf = stateCache();
+    const entities = changes.flatMap(({ path }) => stored.find(path) ?? []).map(stateOf);
+    const written: Written = { entities, paths: [], versions: [] };
+    for (const [path, version] of zip(lock.paths, lock.versions)) {
+      const changed = [...paths, ...followed].find(({ text }) => covers(text, path));
+      const row = changed && stored.find(changed.text === path ? changed : parsePath(this.model, path));
+      if (changed && !row) continue;
+      written.paths.push(path);
+      written.versions.push(row && seen.has(path) ? stateOf(row).version : version);
+    }
+    return written;
   }
 
   /** Asks the database for the stored spelling only of those paths that do not work as they are. */
-  private respell(
+  private async respell(
     work: Work,
     changes: VersionedChange[],
     works: (path: Path) => boolean,
-  ): Promise<VersionedChange[]> | VersionedChange[] {
+  ): Promise<VersionedChange[]> {
     const settled = ({ path }: VersionedChange): boolean => path.canonical || works(path);
     if (changes.every(settled)) return changes;
     return Promise.all(
@@ -186,8 +202,15 @@ export class Save {
   }
 }
 
-/** Sorts the changes under the locked entities that they belong to. */
-function heldEntities({ paths, roots, changes, asGranted }: Current, lock: LockRecord, stateOf: StateOf): HeldEntity[] {
+/**
+ * Sorts the changes under the locked entities that they belong to.
+ * @param versionOf Undefined if the rows are those that the lock's versions were taken from.
+ */
+function heldEntities(
+  { paths, roots, changes }: Touched,
+  lock: LockRecord,
+  versionOf: ((row: Row) => string) | undefined,
+): HeldEntity[] {
   for (const [path, naming] of groupBy(changes, (change) => change.path.text)) {
     if (naming.length > 1) throw new EntityLockError('bad-request', `Two changes name ${path}. Merge them into one.`);
   }
@@ -203,7 +226,7 @@ function heldEntities({ paths, roots, changes, asGranted }: Current, lock: LockR
     return {
       path: held.text,
       handedOut,
-      now: asGranted ? handedOut : root && stateOf(root).version,
+      now: versionOf ? root && versionOf(root) : handedOut,
       changes: own.map(({ path, version }) => ({ row: roots.find(path), version })),
     };
   });

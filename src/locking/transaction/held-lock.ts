@@ -108,13 +108,17 @@ export class HeldLock implements LockRecord {
   }
 
   /** Writes a save and commits it. After a failure, call {@link recover}. */
-  async commit(save: Save, given: Locking): Promise<Written> {
+  async commit(save: Save, keepLock: boolean, given: Locking): Promise<Written> {
     const { transaction } = this;
-    const beforeWrites = (): void => {
-      this.wrote = true;
-      given.beforeWrites();
+    const locking: Locking = {
+      beforeWrites: () => (this.wrote = true),
+      // Rows that are locked for a cascade hold up readers as written ones do.
+      lockOthers: (find) =>
+        given.lockOthers((lock) => {
+          this.wrote ||= lock;
+          return find(lock);
+        }),
     };
-    const locking = { ...given, beforeWrites };
     if (save.stampsBegin) {
       // The rows would get the time of the grant. The version check catches whoever writes in the gap.
       await transaction.restart();
@@ -122,14 +126,9 @@ export class HeldLock implements LockRecord {
     }
     const { snapshot } = this;
     this.snapshot = undefined;
-    const work = this.context.store.work(transaction, save.viewer);
     transaction.savepoint();
-    let written: Written | undefined;
-    if (snapshot && save.fits(this, snapshot)) {
-      written = await save.writeAhead(work, snapshot, this, locking);
-      if (!written) await transaction.undo();
-    }
-    written ??= await save.write(work, await save.lockRows(work, this), this, locking);
+    transaction.defer(...this.database.dialect.sessions.unlabel);
+    const written = await save.write(transaction, { lock: this, keepLock, locking, snapshot });
     await transaction.commit();
     this.wrote = false;
     return written;

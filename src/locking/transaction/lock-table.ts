@@ -46,13 +46,18 @@ export class LockTable {
     return decide(claim, this.index.near(claim.paths), this.room.near(claim.paths));
   }
 
-  /** A lock granted after the check holds its rows, so the write waits for it and fails. */
+  /**
+   * A held lock would make the save wait for its rows, and a time-out names no holder. So the save first looks without
+   * locking. A lock that is granted after that look holds its rows, so the save waits for it and fails.
+   */
   lockingFor(writer: Claim): Locking {
+    const check = (paths: string[]): void => requireUnheld(writer, paths, this.describeLive(this.index.near(paths)));
     return {
-      leases: false,
       beforeWrites: () => undefined,
-      requireUnheld: (paths) =>
-        Promise.resolve(requireUnheld(writer, paths, this.describeLive(this.index.near(paths)))),
+      lockOthers: async (find) => {
+        check(await find(false));
+        check(await find(true));
+      },
     };
   }
 

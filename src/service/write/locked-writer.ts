@@ -3,7 +3,6 @@ import type { Requester } from '../../access/requester.js';
 import type { Visibility } from '../../access/visibility.js';
 import type { Data, EntityState } from '../../api/types.js';
 import type { Inspector } from '../../inspection/inspector.js';
-import { SaveTrace } from '../../inspection/save-trace.js';
 import { touches } from '../../locking/grant/claim.js';
 import { Save } from '../../locking/save/save.js';
 import type { Session } from '../../locking/session.js';
@@ -33,7 +32,7 @@ export class LockedWriter {
     lockId: string,
     { changes, keepLock }: CheckedSave,
   ): Promise<EntityState[]> {
-    const { store, database } = this.context;
+    const { store } = this.context;
     const [{ model }, { viewer }] = [store, who];
     const parsed = changes.map(({ path, data, version }, index) => {
       return { path: parsePath(model, path), data, version, pointer: `/changes/${index}${data ? '/data' : ''}` };
@@ -41,12 +40,7 @@ export class LockedWriter {
     if (!this.visibility.surelyInScope(viewer, lockId)) await this.requireInScope(who, lockId, parsed);
     const save = (): Promise<EntityState[]> =>
       this.inspector.withOutside({ paths: [], mode: 'exclusive', viewer, lockId }, who, (follow) =>
-        this.strategy.saves.save(
-          session,
-          lockId,
-          new Save(store, model, parsed, who, new SaveTrace(database.dialect.sessions, lockId, follow)),
-          keepLock,
-        ),
+        this.strategy.saves.save(session, lockId, new Save(store, model, parsed, who, follow), keepLock),
       );
     return keepLock ? this.once(lockId, [session.id, who.admin, who.sightKey, changes], save) : save();
   }

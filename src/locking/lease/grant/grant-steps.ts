@@ -6,7 +6,7 @@ import { toLock, versionsOf, type WaiterGroup } from '../../grant/claim.js';
 import { lockEntities } from '../../grant/lock-entities.js';
 import { lockResources } from '../../grant/lock-resources.js';
 import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
-import type { LeaseSaver } from '../lease-saver.js';
+import type { LeaseSaver } from '../save/lease-saver.js';
 import { newLease } from '../stored-form.js';
 
 const STANDING = { id: 'text', expiresAt: 'number', locks: 'number', registered: 'flag?' } as const;

@@ -24,7 +24,7 @@ import type { GrantSteps } from './grant-steps.js';
 import type { InstanceRegistry } from '../events/instance-registry.js';
 import type { LeaseTable, Verdict } from '../lease-table.js';
 import type { Quota } from './quota.js';
-import type { LeaseSaver } from '../lease-saver.js';
+import type { LeaseSaver } from '../save/lease-saver.js';
 import { keptAs, type Lease, rootDigests, waiterPaths } from '../stored-form.js';
 import { UncontestedGranter } from './uncontested-granter.js';
 
