@@ -6,7 +6,8 @@ info:
     Lock, edit and save entities that span several tables.
 
     Times are ISO 8601 in UTC. Replies under `/v1` are `Cache-Control: no-store` and never 304. Errors are RFC 9457
-    problems with a `code`. Any request that carries a session's token extends that session.
+    problems with a `code`. Any request that carries a session's token extends that session. The trace id of a
+    `traceparent` header goes into the request's audit lines.
 
     A trusted back end may add `Lock-Claims: {"tid": "north"}` to any request. The request is then held to the model's
     `scope`, and given its `context`, as a user with these claims would be. With any other credential it is 400.
@@ -367,7 +368,10 @@ paths:
       operationId: listLocks
       summary: Inspection, oldest first
       parameters:
-        - { $ref: '#/components/parameters/PathFilter' }
+        - name: path
+          in: query
+          schema: { type: array, maxItems: 100, items: { type: string } }
+          description: Only locks on, above or below any of these paths. A type name alone stands for all its entities.
         - { name: user, in: query, schema: { type: string } }
         - { $ref: '#/components/parameters/Limit' }
         - { $ref: '#/components/parameters/After' }

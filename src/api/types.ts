@@ -150,8 +150,8 @@ export interface LookUpResult {
 }
 
 export interface LockQuery<Path = string> extends PageRequest {
-  /** An entity's path (locks on, above and below it) or a type name. */
-  path?: Path;
+  /** An entity's path (locks on, above and below it) or a type name. With up to 100, the locks that concern any. */
+  path?: Path | Path[];
   user?: string;
 }
 

@@ -22,19 +22,7 @@ import { loadHooks } from './load-hooks.js';
 import type { DatabaseFlags } from './options.js';
 import { explainSample, withUrl } from './with-database.js';
 
-export interface ServeFlags
-  extends
-    DatabaseFlags,
-    Pick<
-      RouterOptions,
-      | 'apiKeys'
-      | 'adminKeys'
-      | 'corsOrigins'
-      | 'maxBodyBytes'
-      | 'maxSubscribers'
-      | 'requestTimeoutMs'
-      | 'consoleIdleTimeout'
-    > {
+export interface ServeFlags extends DatabaseFlags, Omit<RouterOptions, 'jwt' | 'identify' | 'console'> {
   host: string;
   port: number;
   logLevel: string;
@@ -55,23 +43,12 @@ const LAST_REPLIES_MS = 2000;
 const LAST_STEPS_MS = 4000;
 
 function routerOptions(flags: ServeFlags): RouterOptions {
-  const {
-    apiKeys,
-    adminKeys,
-    corsOrigins,
-    maxBodyBytes,
-    maxSubscribers,
-    requestTimeoutMs,
-    consoleIdleTimeout,
-    jwksUrl = '',
-    jwtIssuer: issuer = '',
-    jwtAudience: audience = '',
-  } = flags;
+  const { jwksUrl = '', jwtIssuer: issuer = '', jwtAudience: audience = '' } = flags;
   const jwt =
     jwksUrl || issuer || audience
       ? { jwksUrl, issuer, audience, userClaim: flags.jwtUserClaim, rolesClaim: flags.jwtRolesClaim }
       : undefined;
-  return { apiKeys, adminKeys, corsOrigins, maxBodyBytes, maxSubscribers, requestTimeoutMs, consoleIdleTimeout, jwt };
+  return { ...flags, jwt };
 }
 
 async function createLogger(level: string): Promise<Logger> {

@@ -1,4 +1,5 @@
 import type { Request, Router } from 'express';
+import { decodeLeniently } from '../api/decode-leniently.js';
 import { EntityLockError } from '../api/error.js';
 import type { Data, EntityState } from '../api/types.js';
 import type { RunningService } from '../service/running-service.js';
@@ -47,7 +48,12 @@ export function addEntityRoutes(router: Router, route: Route, service: RunningSe
 
   addPath(router, TYPE, {
     get: route(async ({ request, who }) => {
-      return { status: 200, body: await service.list(pathOf(request), listQueryOf(request), who) };
+      const type = pathOf(request);
+      const columnsOf = (): string[] =>
+        Object.values(service.describe(who).entities)
+          .filter(({ name }) => name === decodeLeniently(type))
+          .flatMap(({ columns }) => columns.map(({ name }) => name));
+      return { status: 200, body: await service.list(type, listQueryOf(request, columnsOf), who) };
     }),
     post: route(
       async ({ request, who, body }) => {

@@ -7,6 +7,10 @@ import { addPath } from './methods.js';
 import { parametersOf, queryOf } from './request-target.js';
 import type { Route } from './route.js';
 
+const FILTER = /^filter(\[|$)/;
+const SINGLE_PARAMETERS = ['limit', 'after', 'q'];
+const LIST_PARAMETERS = [...SINGLE_PARAMETERS, 'sort'];
+
 const FLAGS = new Map([
   ['true', true],
   ['false', false],
@@ -15,7 +19,7 @@ const FLAGS = new Map([
 function filterOf(parameters: URLSearchParams): ListQuery['filter'] {
   const byColumn = new Map<string, Map<string, string[]>>();
   for (const [name, value] of parameters) {
-    if (!/^filter(\[|$)/.test(name)) continue;
+    if (!FILTER.test(name)) continue;
     const [, column, test = 'eq'] = /^filter\[(.*)\]\[(\w*)\]$/s.exec(name) ?? /^filter\[(.*)\]$/s.exec(name) ?? [];
     if (column === undefined) {
       const message = `"${shortened(name, 200)}" is not a filter. Write filter[COLUMN]=VALUE, or filter[COLUMN][TEST]=VALUE.`;
@@ -34,16 +38,38 @@ function filterOf(parameters: URLSearchParams): ListQuery['filter'] {
   );
 }
 
-/** The service checks it, and names what is malformed. */
-export function listQueryOf(request: Request): ListQuery {
+/** Ignoring `?customer=7` would return every row, and the caller would take them for that customer's. */
+function refuseBareColumns(parameters: URLSearchParams, columnsOf: () => string[]): void {
+  const unknown = [...parameters.keys()].filter((name) => !LIST_PARAMETERS.includes(name) && !FILTER.test(name));
+  if (unknown.length === 0) return;
+  const columns = columnsOf();
+  for (const name of unknown) {
+    const [, bare = name, test = ''] = /^(.+?)(\[\w*\])$/s.exec(name) ?? [];
+    const column =
+      columns.find((each) => each === bare) ?? columns.find((each) => each.toLowerCase() === bare.toLowerCase());
+    if (column === undefined) continue;
+    const spelling = `filter[${column}]${test === '[]' ? '' : test}=VALUE`;
+    throw new EntityLockError(
+      'bad-request',
+      `"${shortened(name, 200)}" is not a parameter. To filter, write ${spelling}.`,
+    );
+  }
+}
+
+/**
+ * The service checks the values, and names what is malformed.
+ * @param columnsOf The names of the listed type's columns, as far as the caller may know them.
+ */
+export function listQueryOf(request: Request, columnsOf: () => string[]): ListQuery {
   const parameters = parametersOf(request);
+  refuseBareColumns(parameters, columnsOf);
   const sort = parameters.getAll('sort').flatMap((terms) =>
     terms
       .split(',')
       .map((term) => term.trim())
       .filter(Boolean),
   );
-  return { ...queryOf(request, 'limit', 'after', 'q'), filter: filterOf(parameters), sort };
+  return { ...queryOf(request, ...SINGLE_PARAMETERS), filter: filterOf(parameters), sort };
 }
 
 export function addReferenceRoute(router: Router, route: Route, service: RunningService): void {

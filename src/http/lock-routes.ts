@@ -3,7 +3,7 @@ import type { LockRequest, SaveRequest } from '../api/types.js';
 import type { RunningService } from '../service/running-service.js';
 import { whenCallerLeaves } from './caller-leaves.js';
 import { addPath } from './methods.js';
-import { queryOf } from './request-target.js';
+import { parametersOf, queryOf } from './request-target.js';
 import type { Route } from './route.js';
 
 const idOf = (request: Request): string => String(request.params.id);
@@ -17,7 +17,9 @@ export function addLockRoutes(router: Router, route: Route, service: RunningServ
       return { status: created ? 201 : 200, body: grant };
     }),
     get: route(async ({ request, who }) => {
-      return { status: 200, body: await service.locks(queryOf(request, 'path', 'user', 'limit', 'after'), who) };
+      const paths = parametersOf(request).getAll('path').filter(Boolean);
+      const query = { ...queryOf(request, 'user', 'limit', 'after'), path: paths.length > 0 ? paths : undefined };
+      return { status: 200, body: await service.locks(query, who) };
     }),
   });
 

@@ -1,4 +1,5 @@
 import type { Request } from 'express';
+import { EntityLockError } from '../api/error.js';
 
 /** A request may name its target as a whole URL, as requests to a proxy do. */
 const ABSOLUTE = /^[a-z][a-z\d+.-]*:\/\/([^/?#]*)/i;
@@ -19,12 +20,19 @@ export function parametersOf(request: Request): URLSearchParams {
   return new URLSearchParams(request.url.split('?').slice(1).join('?'));
 }
 
-/** The query's values, with `limit` as a number. Others, such as a cache buster, are passed over. */
+/**
+ * The values of these parameters, with `limit` as a number. Other parameters, such as a cache buster, are ignored.
+ * @throws `bad-request` if one is given twice, since using either value would answer another question.
+ */
 export function queryOf(request: Request, ...names: string[]): Record<string, string | number> {
-  const given = [...parametersOf(request)].filter(
-    ([name, value]) => names.includes(name) && (value !== '' || name === 'after'),
-  );
-  return Object.fromEntries(
-    given.map(([name, value]) => [name, name === 'limit' && /^\d+$/.test(value) ? Number(value) : value]),
-  );
+  const parameters = parametersOf(request);
+  const query: Record<string, string | number> = {};
+  for (const name of names) {
+    const [value, ...more] = parameters.getAll(name);
+    if (more.length > 0)
+      throw new EntityLockError('bad-request', `"${name}" is given more than once. Write ${name}=VALUE once.`);
+    if (value === undefined || (value === '' && name !== 'after')) continue;
+    query[name] = name === 'limit' && /^\d+$/.test(value) ? Number(value) : value;
+  }
+  return query;
 }

@@ -1,6 +1,7 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { Data } from '../api/types.js';
 import type { RunningService } from '../service/running-service.js';
+import { withTrace } from '../service/trace.js';
 import { BodyReader, type Shares } from './body.js';
 import type { Authenticate } from '../access/credentials.js';
 import { TIMEOUTS_PER_TRANSFER } from './receive.js';
@@ -52,26 +53,27 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
   const otherBodies = BodyReader.forOthers(maxBodyBytes, requestTimeoutMs);
 
   return (handler, options = {}) =>
-    async (request, response) => {
-      const shares: Shares = {};
-      try {
-        const token = String(request.headers['lock-session'] ?? '');
-        const principal = await authenticate(request, options.openToPages);
-        const who = await service.identify(principal, token, options.exactSession);
-        if (principal.page) who.requireSession();
-        // Whoever may not write takes no share of the memory for writes.
-        if (options.entities) who.rights.requireWrite();
-        const bodies = options.entities ? entityBodies : otherBodies;
-        const body = request.method === 'GET' ? {} : await bodies.read(request, response, shares);
-        const reply = await handler({ request, response, who, body });
-        if (reply) send(response, reply);
-      } catch (error) {
-        sendProblem(response, error, service.logger);
-      } finally {
-        shares.inFlight?.();
-        shares.parsed?.();
-        if (response.writableEnded && response.writableLength > 0)
-          dropIfUnread(response, TIMEOUTS_PER_TRANSFER * requestTimeoutMs);
-      }
-    };
+    (request, response) =>
+      withTrace(request.headers.traceparent, async () => {
+        const shares: Shares = {};
+        try {
+          const token = String(request.headers['lock-session'] ?? '');
+          const principal = await authenticate(request, options.openToPages);
+          const who = await service.identify(principal, token, options.exactSession);
+          if (principal.page) who.requireSession();
+          // Whoever may not write takes no share of the memory for writes.
+          if (options.entities) who.rights.requireWrite();
+          const bodies = options.entities ? entityBodies : otherBodies;
+          const body = request.method === 'GET' ? {} : await bodies.read(request, response, shares);
+          const reply = await handler({ request, response, who, body });
+          if (reply) send(response, reply);
+        } catch (error) {
+          sendProblem(response, error, service.logger);
+        } finally {
+          shares.inFlight?.();
+          shares.parsed?.();
+          if (response.writableEnded && response.writableLength > 0)
+            dropIfUnread(response, TIMEOUTS_PER_TRANSFER * requestTimeoutMs);
+        }
+      });
 }

@@ -6,6 +6,8 @@ import { pathnameOf } from './request-target.js';
 export interface ConsoleOptions {
   /** Seconds after which the console releases an idle user's lock, and keeps the draft. Default 900; 0 for never. */
   consoleIdleTimeout?: number;
+  /** Where the console sends the browser after signing out, such as a sign-in proxy's `/oauth2/sign_out`. */
+  consoleSignOutUrl?: string;
 }
 
 const POLICY =
@@ -31,12 +33,17 @@ export function addOpenApiRoute(router: Router): void {
   );
 }
 
-export function addConsoleRoutes(router: Router, { consoleIdleTimeout = 900 }: ConsoleOptions = {}): void {
+export function addConsoleRoutes(
+  router: Router,
+  { consoleIdleTimeout = 900, consoleSignOutUrl }: ConsoleOptions = {},
+): void {
   if (!Number.isSafeInteger(consoleIdleTimeout) || consoleIdleTimeout < 0)
     throw new SetupError('consoleIdleTimeout must be a whole number of seconds, or 0 for never.');
+  if (consoleSignOutUrl !== undefined && !/^(https?:\/\/|\/)\S*$/.test(consoleSignOutUrl))
+    throw new SetupError('consoleSignOutUrl (--console-sign-out-url) must begin with https://, http:// or /.');
   router.get('/console/settings.json', (_request, response) => {
     setHeaders(response);
-    response.set('Cache-Control', 'no-cache').json({ idleSeconds: consoleIdleTimeout });
+    response.set('Cache-Control', 'no-cache').json({ idleSeconds: consoleIdleTimeout, signOutUrl: consoleSignOutUrl });
   });
   router.get('/', (request, response) => {
     // The page's links are relative, so under a prefix it must end in a slash.

@@ -62,9 +62,8 @@ const filterValue = z.custom<FilterValue>(
     text(MAX_PATH_LENGTH).safeParse(value).success,
   'must be text, a number or a boolean',
 );
-const compared = z
-  .preprocess((value): unknown => (Array.isArray(value) ? value : [value]), list(filterValue))
-  .optional();
+const asList = (value: unknown): unknown => (Array.isArray(value) ? value : [value]);
+const compared = z.preprocess(asList, list(filterValue)).optional();
 const columnFilter: z.ZodType<ColumnFilter> = z.preprocess(
   (value) => (value === null ? { null: true } : isPlainObject(value) ? value : { eq: value }),
   object({
@@ -112,7 +111,11 @@ export const schemas = {
   releaseRequest: object({ message: text(1000).optional() }),
   list: object({ ...page, filter, sort: z.array(filled(200)).max(10).default([]), q }),
   lookUp: object({ q, values: z.array(filterValue).max(200).optional(), limit: whole(1, 200).default(20) }),
-  lockQuery: object({ ...page, path: path.optional(), user: filled(256).optional() }),
+  lockQuery: object({
+    ...page,
+    path: z.preprocess(asList, z.array(path).max(100)).optional(),
+    user: filled(256).optional(),
+  }),
 };
 
 /** @throws `bad-request`, naming what is malformed. */

@@ -4,7 +4,8 @@ import * as clientLibrary from 'entity-lock/client';
 import express from 'express';
 import { apiAt, expectStatus } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
-import { useService, withService } from '../support/service.js';
+import { startProxy } from '../support/proxy.js';
+import { startService, useService, withService } from '../support/service.js';
 
 const database = useDatabase();
 const api = useService(database);
@@ -62,6 +63,18 @@ test('`child` reaches a part with a key of any shape, and a `one` part without a
       await expect(crate.child('lid').child('seals').lock(token)).rejects.toThrow('Add a key');
     },
   );
+});
+
+test('`close` is silent, even if it cuts off a look at the catalogue', async () => {
+  const proxy = await startProxy(database);
+  const own = await startService({ ...database, url: proxy.url });
+  // A service that nobody calls sends nothing but its looks at the catalogue.
+  await new Promise((resolve) => (proxy.cutAfter = () => void (proxy.silence(), resolve())));
+  own.log.length = 0;
+  await own.stop();
+
+  expect(own.log).toEqual([]);
+  await proxy.close();
 });
 
 test('mistakes in the options are named', async () => {

@@ -28,7 +28,7 @@ const LONGEST_PAUSE_MS = 50;
 const LOCKS_PER_SCOPED_BATCH = 1001;
 
 export interface CheckedLockQuery {
-  path?: string;
+  path?: string[];
   user?: string;
   limit: number;
   after?: string;
@@ -155,12 +155,28 @@ export class Reader {
     return paths.length === 0 ? [] : (await this.strategy.queries.on(paths))();
   }
 
-  async locks(who: Requester, { path: filter, user, limit, after = '0' }: CheckedLockQuery): Promise<Page<Lock>> {
+  async locks(who: Requester, query: CheckedLockQuery): Promise<Page<Lock>> {
+    const { path: filters, limit, after = '0' } = query;
     if (!/^\d{1,15}$/.test(after)) throw badCursor();
-    const path = filter === undefined ? undefined : await this.resolveFilter(who, filter);
+    const byCursor = new Map<number, Lock>();
+    for (const filter of filters ?? [undefined]) {
+      const path = filter === undefined ? undefined : await this.resolveFilter(who, filter);
+      for (const { cursor, lock } of await this.locksAfter(who, path, Number(after), query)) byCursor.set(cursor, lock);
+    }
+    const page = [...byCursor].sort(([a], [b]) => a - b).slice(0, limit);
+    return { items: page.map(([, lock]) => lock), next: byCursor.size > limit ? String(page.at(-1)?.[0]) : null };
+  }
+
+  /** The oldest locks after a cursor that concern the path. It finds more than `limit`, if there are that many. */
+  private async locksAfter(
+    who: Requester,
+    path: string | undefined,
+    after: number,
+    { user, limit }: CheckedLockQuery,
+  ): Promise<{ lock: Lock; cursor: number }[]> {
     const size = who.limited ? LOCKS_PER_SCOPED_BATCH : limit + 1;
     const found: { lock: Lock; cursor: number }[] = [];
-    for (let cursor = Number(after); found.length <= limit;) {
+    for (let cursor = after; found.length <= limit;) {
       const batch = await this.strategy.queries.list({
         user,
         path: path?.includes('/') ? path : undefined,
@@ -181,8 +197,7 @@ export class Reader {
       if (batch.length < size) break;
       cursor = batch.at(-1)?.cursor ?? cursor;
     }
-    const page = found.slice(0, limit);
-    return { items: page.map(({ lock }) => lock), next: found.length > limit ? String(page.at(-1)?.cursor) : null };
+    return found;
   }
 
   /**
