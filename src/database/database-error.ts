@@ -1,4 +1,4 @@
-import { EntityLockError } from '../api/error.js';
+import { EntityLockError, invalid } from '../api/error.js';
 import { clauseOf } from '../api/setup-error.js';
 
 export type FailureKind =
@@ -39,6 +39,8 @@ export class DatabaseError extends Error {
   readonly code: string | undefined;
   readonly names: string[];
   readonly remedy: string | undefined;
+  /** For a refused value: where in the request it stands, if the statement's sender knows. */
+  pointer: string | undefined;
 
   constructor(
     readonly kind: FailureKind,
@@ -76,6 +78,7 @@ export function forCaller(error: unknown): unknown {
     case 'duplicate':
       return new EntityLockError('duplicate', 'Another row has the same unique value.', { columns: [] }, options);
     case 'invalid':
+      if (error.pointer !== undefined) return invalid([{ pointer: error.pointer, detail: error.message }]);
       return new EntityLockError(
         'invalid',
         error.message,

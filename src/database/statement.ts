@@ -9,6 +9,8 @@ export interface Statement {
   replan?: boolean;
   /** It may fire a trigger that returns rows of its own. */
   writes?: boolean;
+  /** It may carry text that only a type's own input function can judge, and those raise any error code. */
+  opaqueValues?: boolean;
 }
 
 export interface Result {

@@ -42,9 +42,10 @@ export interface ConstraintStatements {
  */
 export function indexEntriesSql({ parts, predicate, nullsEqual }: IndexFormula, tuples: string): string {
   const rank = `DENSE_RANK() OVER (ORDER BY ${parts.map((part) => `(${part})`).join(', ')})`;
-  // In the select list, so that a part is worked out only for the rows that the predicate lets in.
+  // In the select list, so that a part is worked out only for the rows that the predicate lets in. IS NOT NULL
+  // would leave out a composite that has a null in one of its fields.
   const entry = nullsEqual
     ? rank
-    : `CASE WHEN ${parts.map((part) => `(${part}) IS NOT NULL`).join(' AND ')} THEN ${rank} END`;
+    : `CASE WHEN ${parts.map((part) => `NOT ((${part}) IS NULL)`).join(' AND ')} THEN ${rank} END`;
   return `SELECT entity_lock_place, ${entry} FROM (${tuples}) AS t${predicate ? ` WHERE ${predicate}` : ''}`;
 }

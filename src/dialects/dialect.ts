@@ -1,6 +1,6 @@
 import type { LockMode } from '../api/types.js';
 import type { Pool } from '../database/connection.js';
-import type { Query, Result, Statement } from '../database/statement.js';
+import type { Query, Statement } from '../database/statement.js';
 import type { TransactionControl } from '../database/transaction.js';
 import type { Catalogue, Table } from '../model/catalogue.js';
 import type { Column, EntityType, Model } from '../model/entity-type.js';
@@ -92,7 +92,10 @@ export interface RowStatements extends ConstraintStatements {
   compare(columns: Column[], tuples: string[][]): Statement;
   /** For each text, in order: the two results of the column's `trial`. */
   trial(column: Column, texts: string[]): Statement;
-  /** Fails if the column's type or domain refuses the text. */
+  /**
+   * Fails if the column's type or domain refuses the text. Where the codec is `respelled`, the first cell of the result
+   * is the text as it would be read back.
+   */
   convert(column: Column, text: string): Statement;
   /** With `returning`, the results hold one row for each inserted row, in order. */
   insert(type: EntityType, columns: Column[], rows: Cell[][], returning: Column[], options?: WriteOptions): Statement[];
@@ -125,7 +128,7 @@ export interface Dialect extends ServerChecks {
   /** Learns what the server can do. @throws SetupError if it is too old. */
   inspect(query: Query): Promise<void>;
   readCatalogue(query: Query): Promise<Catalogue>;
-  /** Its rows change whenever what {@link readCatalogue} says of these tables does, or of any foreign key. */
+  /** Its rows change whenever what {@link readCatalogue} says of these tables does, or of a foreign key from or to one. */
   catalogueStamp(tableIds: string[]): Statement;
   /** Engine-specific problems. `connections` is how many the service may open. */
   diagnose(query: Query, model: Model, connections: number): Promise<Finding[]>;
@@ -134,9 +137,4 @@ export interface Dialect extends ServerChecks {
    * @returns A function that stops listening.
    */
   listen(instanceId: string, wake: () => void): () => void;
-}
-
-/** The rows of a result that has no NULL, or whose NULLs may read as empty text. Use `decodeRows` instead. */
-export function texts({ rows }: Result): string[][] {
-  return rows.map((row) => row.map((cell) => cell ?? ''));
 }

@@ -5,7 +5,7 @@ import { itemAt } from '../support/lists.js';
 import type { Statement } from '../database/statement.js';
 import { aliasOf, columnOf, joinedTables, lineageConditions, readList, scopeConditions } from './path-sql.js';
 
-const OPERATORS = { lt: '<', lte: '<=', gt: '>', gte: '>=' };
+const OPERATORS = { lt: '<', lte: '<=', gt: '>', gte: '>=' } as const;
 
 /** A condition on one column. Values are encoded text. */
 export type Test =
@@ -30,6 +30,7 @@ export interface Find {
 export interface FindWords {
   parameter(position: number): string;
   equals(alias: string, column: CatalogueColumn, parameter: string): string;
+  oneOf(value: string, column: CatalogueColumn, others: string[]): string;
   /** What {@link contains} takes as its parameter. */
   pattern(text: string): string;
   contains(value: string, parameter: string): string;
@@ -54,17 +55,20 @@ export function findStatement(
     const own = columnOf(alias, column);
     switch (test.is) {
       case 'null':
-        return `${own} IS NULL`;
       case 'not null':
-        return `${own} IS NOT NULL`;
+        return column.sql.nullTest(own, test.is === 'null');
       case 'eq':
         return words.equals(alias, column, next(test.value));
       case 'ne':
-        return `(${own} IS NULL OR NOT (${words.equals(alias, column, next(test.value))}))`;
+        return `(${column.sql.nullTest(own, true)} OR NOT (${words.equals(alias, column, next(test.value))}))`;
       case 'one of':
-        return `${own} IN (${test.values.map((value) => column.sql.write(next(value))).join(', ')})`;
+        return words.oneOf(
+          own,
+          column,
+          test.values.map((value) => column.sql.write(next(value))),
+        );
       default:
-        return `${own} ${OPERATORS[test.is]} ${column.sql.write(next(test.value))}`;
+        return column.sql.compare(own, OPERATORS[test.is], column.sql.write(next(test.value)));
     }
   }
 

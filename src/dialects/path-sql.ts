@@ -19,6 +19,11 @@ export function columnOf(alias: string, column: CatalogueColumn): string {
   return `${alias}.${column.sql.name}`;
 }
 
+/** The condition that a row's column equals a value from `write` or `constant`. */
+export function columnEquals(alias: string, column: CatalogueColumn, value: string): string {
+  return column.sql.compare(columnOf(alias, column), '=', value);
+}
+
 export function readList(alias: string, columns: readonly CatalogueColumn[]): string[] {
   return columns.map((column) => column.sql.read(columnOf(alias, column)));
 }
@@ -44,12 +49,13 @@ export function collateAs(referenced: CatalogueColumn, referring: CatalogueColum
   return referring.sql.collate && referring.sql.collate !== referenced.sql.collate ? referenced.sql.collate : '';
 }
 
-/** The condition that ties a child's row to its parent's. */
+/** The condition that ties a child's row to its parent's. As in a foreign key, the column pointed at says what is equal. */
 export function linkCondition({ link }: EntityType, childAlias: string, parentAlias: string): string {
   return (link?.pairs ?? [])
     .map(({ own, referenced }) => {
-      const collate = link?.viaParent ? collateAs(own, referenced) : collateAs(referenced, own);
-      return `${columnOf(childAlias, own)} = ${columnOf(parentAlias, referenced)}${collate}`;
+      const [target, pointer] = link?.viaParent ? [own, referenced] : [referenced, own];
+      const parent = target.sql.operand(columnOf(parentAlias, referenced));
+      return target.sql.compare(columnOf(childAlias, own), '=', parent + collateAs(target, pointer));
     })
     .join(' AND ');
 }
@@ -65,8 +71,10 @@ export function notDeleted({ softDelete }: EntityType, alias: string): string[] 
 
 /** The conditions that a row of the table belongs to this place: its `where` and its `softDelete`. */
 export function placeConditions(type: EntityType, alias: string): string[] {
-  const fixed = [...type.where].map(
-    ([column, value]) => `${columnOf(alias, column)} ${value === null ? 'IS NULL' : `= ${column.sql.constant(value)}`}`,
+  const fixed = [...type.where].map(([column, value]) =>
+    value === null
+      ? column.sql.nullTest(columnOf(alias, column), true)
+      : columnEquals(alias, column, column.sql.constant(value)),
   );
   return [...fixed, ...notDeleted(type, alias)];
 }

@@ -4,9 +4,10 @@ import type { Data, Json, LockMode } from '../api/types.js';
 import type { Hold } from '../dialects/dialect.js';
 import { type Column, type EntityType, foreignKeyOf, referencedBy } from '../model/entity-type.js';
 import { encodedKey } from '../model/path.js';
-import { type Cell, Misfit } from '../model/values/codec.js';
+import { type Cell, tryEncode } from '../model/values/codec.js';
 import { itemAt } from '../support/lists.js';
 import { Row } from './row.js';
+import { respellKey } from './stage/respell.js';
 import type { Edit, Edits, EntityNode, Review, EntityWork } from './work.js';
 
 /** One element of a given collection. */
@@ -17,16 +18,6 @@ interface Item {
   /** The encoded key among its siblings, if all of it is given and fits. */
   key: string[] | undefined;
   row: Row | undefined;
-}
-
-function tryEncode(column: Column, value: Json | undefined): string | undefined {
-  try {
-    return value == null ? undefined : column.codec.encode(value);
-  } catch (error) {
-    // The item's own staging reports it.
-    if (error instanceof Misfit) return undefined;
-    throw error;
-  }
 }
 
 function isComplete(key: (Cell | undefined)[]): key is string[] {
@@ -98,7 +89,8 @@ export class EntityCollection implements EntityNode {
         review.refuse(pointer, this.type.one ? 'must be an object or null' : 'must be an object');
         continue;
       }
-      const parts = this.ownKey.map((column) => tryEncode(column, value[column.name]));
+      // The item's own staging reports a key that does not fit.
+      const parts = this.ownKey.map((column) => tryEncode(column.codec, value[column.name]));
       const key = isComplete(parts) ? parts : undefined;
       const origin = review.origins?.get(value);
       const keyless = origin?.parent === parent && !origin.cells ? origin : this.type.one ? siblings[0] : undefined;
@@ -113,7 +105,7 @@ export class EntityCollection implements EntityNode {
   }
 
   /** A key that no sibling has may be a sibling's in another spelling, or belong to another parent's row. */
-  private async lookUpNewKeys({ transaction, statements }: EntityWork, items: Item[], review: Review): Promise<void> {
+  private async lookUpNewKeys(work: EntityWork, items: Item[], review: Review): Promise<void> {
     const { type, ownKey } = this;
     const unknown = items.flatMap((item) => {
       if (item.row || !item.key) return [];
@@ -126,7 +118,11 @@ export class EntityCollection implements EntityNode {
     });
     if (unknown.length === 0) return;
     const tuples = unknown.map(({ whole }) => whole);
-    const { rows } = await transaction.execute(statements.lookup(type, type.key, tuples));
+    const checks = unknown.flatMap(({ item, whole }) => respellKey(work, type, whole, item.pointer));
+    const [{ rows }] = await Promise.all([
+      work.transaction.execute(work.statements.lookup(type, type.key, tuples)),
+      ...checks,
+    ]);
     for (const [index, ...storedKey] of rows) {
       const item = unknown[Number(index)]?.item;
       if (!item) continue;

@@ -35,6 +35,15 @@ export interface ColumnSql {
   write(text: string): string;
   /** {@link write} for a value of the model's own. A partial index serves only statements that spell its value out. */
   constant(text: string): string;
+  /**
+   * Compares a value of this column by its type's own operator.
+   * @param other Comes from {@link write}, {@link constant} or {@link operand}.
+   */
+  compare(value: string, operator: '=' | '<' | '<=' | '>' | '>=', other: string): string;
+  /** A stored value as the other side of {@link compare}. */
+  operand(value: string): string;
+  /** The condition that the value as a whole is NULL, or that it is not. */
+  nullTest(value: string, isNull: boolean): string;
   /** The database's present time as a value of this column; in UTC where it keeps no zone. */
   now: string;
   /** Two expressions, whose texts differ where the column would not keep this text as it is. */

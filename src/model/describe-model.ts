@@ -30,7 +30,7 @@ function describeColumn(type: EntityType, column: Column, viewer: Viewer): Colum
     nullable: column.nullable,
     readOnly: column.readOnly || !column.writable || filled,
     hasDefault: column.hasDefault || filled,
-    comparable: isComparable(type, column),
+    comparable: isComparable(column),
     ...(target && { reference: { label: names(target.label) } }),
     ...(column.codec.values && { values: column.codec.values }),
     ...(maintained && { maintained }),

@@ -107,6 +107,8 @@ export interface Model extends ReadonlyMap<string, EntityType> {
   readonly context: ReadonlyMap<string, string | null>;
   /** The types that have no table. */
   readonly resources: ReadonlySet<string>;
+  /** The tables whose definitions it depends on: its own, those that its cascades reach, and its references' targets. */
+  readonly tableIds: string[];
 }
 
 /** The type and all below it, parents first. */
@@ -151,10 +153,9 @@ export function partBehind(type: EntityType, column: Column): EntityType | undef
   return type.children.find(({ link }) => link?.viaParent && link.pairs.some((pair) => pair.referenced === column));
 }
 
-/** Whether rows can be compared and sorted by it. Of a type that the service does not know, only a key shows that. */
-export function isComparable({ key }: EntityType, column: Column): boolean {
-  const { kind } = column.codec;
-  return kind === 'other' ? key.includes(column) : column.usableInKey || kind === 'float';
+/** Whether rows can be filtered and sorted by it. */
+export function isComparable({ usableInKey, codec }: Column): boolean {
+  return usableInKey || codec.kind === 'float';
 }
 
 /** A table with none of the model's settings. */

@@ -20,15 +20,6 @@ interface Reading {
   stamp: string;
 }
 
-/** The model's tables, those that its cascades pass through, and those that its references point at. */
-function tableIdsOf(model: Model): string[] {
-  const types = allTypes(model);
-  const cascades = new Set(types.flatMap(({ relations }) => relations.cascades));
-  for (const { onward } of cascades) for (const cascade of onward) cascades.add(cascade);
-  const targets = types.flatMap((type) => [...type.targets.values()].flat()).map(({ type }) => type);
-  return [...new Set([...types, ...cascades, ...targets].map(({ table }) => table.id))].sort();
-}
-
 async function readStamp({ dialect }: Database, query: Query, tableIds: string[]): Promise<string> {
   return sha256(JSON.stringify((await query(dialect.catalogueStamp(tableIds))).rows), 'hex');
 }
@@ -37,7 +28,7 @@ async function readStamp({ dialect }: Database, query: Query, tableIds: string[]
 async function read(database: Database, source: ModelSource, expectedIds: string[]): Promise<Reading> {
   const stamp = await readStamp(database, database.query, expectedIds);
   const model = await buildModel(source, await database.dialect.readCatalogue(database.query));
-  const tableIds = tableIdsOf(model);
+  const { tableIds } = model;
   return String(tableIds) === String(expectedIds) ? { model, tableIds, stamp } : read(database, source, tableIds);
 }
 

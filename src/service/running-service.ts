@@ -75,7 +75,7 @@ export class RunningService implements LockService {
     this.readiness = new Readiness(database, logger);
     // Closing cuts off a look at the catalogue that is under way, which is no failure to report.
     const reportUnlessClosing = (error: unknown): void => void (this.closing.aborted || report(error));
-    this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), reportUnlessClosing);
+    this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), reportUnlessClosing, context.clock);
     this.visibility = new Visibility(database, store, events);
     this.visibleEvents = new VisibleEvents(events, this.visibility, report);
     this.reader = new Reader(database, store, strategy, this.visibility);

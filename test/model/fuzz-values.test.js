@@ -2,22 +2,22 @@ import { deepStrictEqual, ok } from 'node:assert';
 import fc from 'fast-check';
 import { parseJson, stringifyJson } from '../../dist/api/exact-json.js';
 import { describeType as sqlServerType } from '../../dist/dialects/mssql/column-types.js';
-import { describeType as postgresType } from '../../dist/dialects/postgres/column-types.js';
+import { codecOf } from '../../dist/dialects/postgres/codecs.js';
 import { Misfit } from '../../dist/model/values/codec.js';
 import { anyText, attempt, damaged, jsonText, numberText, runs } from '../support/fuzz.js';
 
-const postgres = (name, { modifier = -1, array = false } = {}) =>
-  postgresType('c', { schema: 'pg_catalog', name, modifier, declared: name, labels: null, array, delimiter: ',' }, '', {
-    deterministic: true,
-    moneyScale: 2,
-  }).codec;
+function postgres(name, { modifier = -1, array = false } = {}) {
+  const base = { schema: 'pg_catalog', name, kind: 'base', modifier, parts: [], labels: null, delimiter: ',' };
+  const type = name === 'numrange' ? { ...base, kind: 'range', parts: [{ ...base, name: 'numeric' }] } : base;
+  return codecOf(array ? { ...base, kind: 'array', parts: [type] } : type, { deterministic: true, moneyScale: 2 });
+}
 const sqlServer = (name) => sqlServerType('c', { name, maxLength: 8, precision: 10, scale: 3, collation: null }).codec;
 const numeric = (precision, scale) => postgres('numeric', { modifier: ((precision << 16) | (scale & 0x7ff)) + 4 });
 
 const POSTGRES =
   'int2 int8 numeric money float4 float8 bool text uuid bytea jsonb date time timetz timestamp timestamptz interval numrange';
 const SQL_SERVER =
-  'bit tinyint bigint decimal smallmoney real float uniqueidentifier date time datetime2 datetimeoffset datetime smalldatetime nchar binary xml';
+  'bit tinyint bigint decimal smallmoney real float uniqueidentifier date time datetime2 datetimeoffset datetime smalldatetime nchar binary xml json';
 const codecs = [
   ...POSTGRES.split(' ').flatMap((name) => [
     [name, postgres(name)],
@@ -43,6 +43,10 @@ const spellings = {
   binary: fc.oneof(fc.base64String(), fc.constant('\\x01ff')),
   duration: fc.constantFrom('P1Y2M3DT4H5M6.5S', 'PT-1S', 'infinity'),
   json: jsonText,
+  other: fc.oneof(
+    anyText,
+    fc.tuple(numberText, numberText).map((bounds) => `[${bounds})`),
+  ),
   ...Object.fromEntries(['bigint', 'decimal', 'float'].map((kind) => [kind, numberText])),
   ...Object.fromEntries(['date', 'time', 'datetime', 'datetimeoffset'].map((kind) => [kind, moments])),
 };
@@ -69,8 +73,9 @@ function exactly(text) {
 }
 
 /** Whether the encoded text means what was sent, for the kinds where that can be told without a database. */
-function requireSameValue({ kind }, value, text) {
-  if (kind === 'text' || kind === 'other' || kind === 'duration') deepStrictEqual(text, value);
+function requireSameValue({ kind, expansion }, value, text) {
+  if (kind === 'other' || kind === 'duration') deepStrictEqual(text, value);
+  if (kind === 'text') ok(text === value || (expansion && text === value.replace(/ +$/, '')));
   if (/^(?:NaN|-?Infinity)$/i.test(text) || text.length > 5000) return;
   if (kind === 'integer' || kind === 'bigint' || kind === 'decimal')
     deepStrictEqual(exactly(text), exactly(String(value)));

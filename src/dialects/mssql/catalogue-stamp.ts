@@ -11,7 +11,8 @@ const STAMP = [
    FROM sys.columns WHERE object_id IN ${IDS} ORDER BY object_id, column_id`,
   `SELECT object_id, name, type, is_unique, is_disabled, allow_row_locks, filter_definition
    FROM sys.indexes WHERE object_id IN ${IDS} ORDER BY object_id, index_id`,
-  `SELECT COUNT(*), SUM(CAST(object_id AS bigint)) FROM sys.foreign_keys WHERE is_disabled = 0`,
+  `SELECT object_id, is_disabled FROM sys.foreign_keys
+   WHERE parent_object_id IN ${IDS} OR referenced_object_id IN ${IDS} ORDER BY object_id`,
   `SELECT object_id, is_disabled FROM sys.triggers WHERE parent_id IN ${IDS} ORDER BY object_id`,
   `IF EXISTS (SELECT 1 FROM sys.objects WHERE type = 'SP')
    SELECT f.target_object_id, f.predicate_type, p.name, p.is_enabled

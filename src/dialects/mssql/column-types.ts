@@ -1,5 +1,6 @@
 import type { CatalogueColumn, ColumnSql } from '../../model/catalogue.js';
 import type { Codec } from '../../model/values/codec.js';
+import { jsonDocumentCodec } from '../../model/values/json.js';
 import { decimalCodec, floatCodec, integerCodec, signedRange } from '../../model/values/numbers.js';
 import { dateCodec, dateTimeCodec, timeCodec } from '../../model/values/temporal.js';
 import { binaryCodec, booleanCodec, opaqueCodec, textCodec, uuidCodec } from '../../model/values/text.js';
@@ -140,6 +141,13 @@ function mappingOf(system: SystemType, collate: string): Mapping {
         write: (value) => `CONVERT(xml, ${value}, 1)`,
         trial: (value) => [`CASE WHEN TRY_CAST(${value} AS xml) IS NULL THEN 0 ELSE 1 END`, '1'],
       };
+    case 'json':
+      return {
+        codec: jsonDocumentCodec,
+        comparable: false,
+        read: asLongText,
+        trial: (value) => [asLongText(`TRY_CAST(${value} AS json)`), value],
+      };
     default:
       // The text of sql_variant or geography leaves out the base type or the reference system, and vector's rounds.
       return { codec: opaqueCodec(), readOnly: true, comparable: false, read: asLongText };
@@ -166,6 +174,9 @@ export function describeType(
       read: (value) => value,
       write,
       constant: (text) => write(literal(text)),
+      compare: (value, operator, other) => `${value} ${operator} ${other}`,
+      operand: (value) => value,
+      nullTest: (value, isNull) => `${value} IS ${isNull ? '' : 'NOT '}NULL`,
       now: `CAST(SYSUTCDATETIME() AS ${type})`,
       trial: (value) => [value, value],
       ...forms,

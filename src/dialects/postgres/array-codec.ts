@@ -1,34 +1,12 @@
-import { parse } from 'postgres-array';
-import { parseJson } from '../../api/exact-json.js';
 import type { Json } from '../../api/types.js';
 import { type Codec, expected, Misfit } from '../../model/values/codec.js';
 import { exponentDigits } from '../../model/values/numbers.js';
+import { zip } from '../../support/lists.js';
+import { BOUNDS, MAX_DIMENSIONS, parseArray } from './literals.js';
 import { arrayText } from './quote.js';
 
-const MAX_DIMENSIONS = 6;
-const WITH_BOUNDS = /^(?:\[-?\d+:-?\d+\]){1,6}=/;
-const TOKEN = /[{},]|"[^"\\]*(?:\\.[^"\\]*)*"|[^{},"\\]+/gsy;
-const PUNCTUATION: Record<string, string> = { '{': '[', '}': ']', ',': ',' };
-
-function tokenAsJson(token: string): string {
-  if (token.length === 1 && PUNCTUATION[token]) return PUNCTUATION[token];
-  if (token.startsWith('"')) return JSON.stringify(token.slice(1, -1).replace(/\\(.)/gs, '$1'));
-  // The look-behind keeps a long run of spaces from being tried at each of its positions.
-  const bare = token.replace(/^[ \t-\r]+|(?<![ \t-\r])[ \t-\r]+$/g, '');
-  return bare === '' ? '' : /^null$/i.test(bare) ? 'null' : JSON.stringify(bare);
-}
-
-/** The elements' texts in an array that a caller spelled. The driver's parser would pass over what is malformed. */
-function parseStrictly(text: string): Json | undefined {
-  try {
-    return parseJson(text.replace(TOKEN, tokenAsJson), MAX_DIMENSIONS);
-  } catch {
-    return undefined;
-  }
-}
-
 /** The JSON value for an element in PostgreSQL's spelling. `decode` trusts its text, so it would round or guess. */
-function fromSpelling(element: Codec, text: string): Json {
+export function fromSpelling(element: Codec, text: string): Json {
   if (element.kind === 'json') {
     try {
       return element.decode(text);
@@ -71,9 +49,9 @@ export function arrayCodec(element: Codec): Codec {
       : arrayText(items.map((item) => encodeItem(item, spelled)));
 
   const split = (value: Json): { bounds: string; items: Json | undefined } => {
-    const bounds = typeof value === 'string' ? WITH_BOUNDS.exec(value)?.[0] : undefined;
+    const bounds = typeof value === 'string' ? BOUNDS.exec(value)?.[0] : undefined;
     return bounds
-      ? { bounds, items: parseStrictly((value as string).slice(bounds.length)) }
+      ? { bounds, items: parseArray((value as string).slice(bounds.length), String) }
       : { bounds: '', items: value };
   };
 
@@ -90,13 +68,27 @@ export function arrayCodec(element: Codec): Codec {
     return sum;
   };
 
+  const same = (given: Json, read: Json): boolean =>
+    Array.isArray(given) &&
+    Array.isArray(read) &&
+    given.length === read.length &&
+    zip(given, read).every(
+      ([item, other]) => item === other || (nested(item) ? same(item, other) : Boolean(element.same?.(item, other))),
+    );
+
   return {
     kind: 'array',
     canonical: false,
     element,
     needsDatabaseCheck: element.needsDatabaseCheck?.bind(element),
     expansion,
-    decode: (text) => (WITH_BOUNDS.test(text) ? text : parse(text, (item) => element.decode(item))),
+    same: element.same && same,
+    respelled: element.respelled,
+    decode(text) {
+      const items = BOUNDS.test(text) ? text : parseArray(text, (item) => element.decode(item));
+      if (items === undefined) throw new RangeError('A column holds a value that its type cannot have.');
+      return items;
+    },
     encode(value) {
       const { bounds, items } = split(value);
       if (!Array.isArray(items)) throw expected('an array', value);

@@ -9,10 +9,12 @@ import type {
   Table,
   TableName,
 } from '../../model/catalogue.js';
-import { decodeRow, decodeRows } from '../../database/decode-rows.js';
+import { decodeRow } from '../../database/decode-rows.js';
 import { type Query, sql } from '../../database/statement.js';
-import { type BaseType, describeType } from './column-types.js';
+import { describeType } from './column-types.js';
 import { quote } from './quote.js';
+import { records } from './records.js';
+import { readTypes } from './type-catalogue.js';
 
 const columnNames = (table: string, numbers: string): string => `ARRAY(
   SELECT a.attname FROM unnest(${numbers}) WITH ORDINALITY AS k (number, place)
@@ -47,36 +49,18 @@ const FOREIGN_KEYS = `
       ${columnNames('confrelid', 'confkey')} AS "referencedColumns",
       ${action('confdeltype')} AS "onDelete", ${action('confupdtype')} AS "onUpdate",
       to_jsonb(c) ->> 'conenforced' IS DISTINCT FROM 'false' AS enforced
-    FROM pg_constraint c WHERE contype = 'f' AND conparentid = 0
+    FROM pg_constraint c JOIN pg_namespace n ON n.oid = connamespace
+    WHERE contype = 'f' AND conparentid = 0 AND nspname !~ '^pg_'
   ) AS keys
   GROUP BY 2, 3, 4, 5, 6, 7 ORDER BY "tableId"::oid::regclass::text, 1`;
 
-/** Walks from each column's type through domains and one array level to the type at the bottom. */
 const COLUMNS = `
-  WITH RECURSIVE walk AS (
-    SELECT attnum, atttypid AS type, atttypmod AS modifier, false AS is_array, false AS not_null,
-      false AS has_default, 0 AS depth
-    FROM pg_attribute WHERE attrelid = $1::oid AND attnum > 0 AND NOT attisdropped
-    UNION ALL
-    SELECT w.attnum, CASE t.typtype WHEN 'd' THEN t.typbasetype ELSE t.typelem END, greatest(w.modifier, t.typtypmod),
-      w.is_array OR t.typtype <> 'd', w.not_null OR (t.typnotnull AND NOT w.is_array),
-      w.has_default OR (t.typdefault IS NOT NULL AND NOT w.is_array), w.depth + 1
-    FROM walk w JOIN pg_type t ON t.oid = w.type
-    WHERE t.typtype = 'd' OR (NOT w.is_array AND t.typinput = 'array_in'::regproc)
-  )
-  SELECT DISTINCT ON (a.attnum) a.attname AS name, format_type(a.atttypid, a.atttypmod) AS "typeName",
-    NOT (a.attnotnull OR w.not_null) AS nullable,
-    a.atthasdef OR a.attidentity <> '' OR w.has_default AS "hasDefault",
-    a.attidentity <> 'a' AND a.attgenerated = '' AS writable,
-    coalesce(' COLLATE ' || quote_ident(cn.nspname) || '.' || quote_ident(co.collname), '') AS collate,
-    coalesce(co.collisdeterministic, true) AS deterministic,
-    json_build_object('schema', n.nspname, 'name', t.typname, 'modifier', w.modifier,
-      'declared', format_type(t.oid, w.modifier), 'array', w.is_array, 'delimiter', t.typdelim,
-      'labels', (SELECT json_agg(enumlabel ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid)) AS base
-  FROM pg_attribute a JOIN walk w USING (attnum)
-  JOIN pg_type t ON t.oid = w.type JOIN pg_namespace n ON n.oid = t.typnamespace
-  LEFT JOIN pg_collation co ON co.oid = a.attcollation LEFT JOIN pg_namespace cn ON cn.oid = co.collnamespace
-  WHERE a.attrelid = $1::oid ORDER BY a.attnum, w.depth DESC`;
+  SELECT attname AS name, format_type(atttypid, atttypmod) AS "typeName", atttypid::text AS "typeId", atttypmod AS modifier,
+    NOT attnotnull AS nullable, atthasdef OR attidentity <> '' AS "hasDefault", attidentity <> 'a' AND attgenerated = '' AS writable,
+    coalesce(' COLLATE ' || quote_ident(nspname) || '.' || quote_ident(collname), '') AS collate,
+    coalesce(collisdeterministic, true) AS deterministic
+  FROM pg_attribute LEFT JOIN pg_collation c ON c.oid = attcollation LEFT JOIN pg_namespace n ON n.oid = collnamespace
+  WHERE attrelid = $1::oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
 
 const FAMILY = 'family AS (SELECT $1::oid AS id UNION SELECT relid::oid FROM pg_partition_tree($1::oid))';
 
@@ -121,15 +105,11 @@ const INSERT_TRIGGERS = `
 type ColumnRecord = Pick<CatalogueColumn, 'name' | 'typeName' | 'nullable' | 'hasDefault' | 'writable'> & {
   collate: string;
   deterministic: boolean;
-  base: BaseType;
+  typeId: string;
+  modifier: number;
 };
 
 const sqlName = ({ schema, name }: TableName): string => `${quote(schema)}.${quote(name)}`;
-
-export async function records<Item>(query: Query, text: string, ...values: string[]): Promise<Item[]> {
-  const result = await query(sql(`SELECT to_json(record) FROM (${text}) AS record`, ...values));
-  return decodeRows(result, { json: 'text' }).map(({ json }) => JSON.parse(json) as Item);
-}
 
 const CUSTOM_SETTING = /^[\p{L}_][\p{L}\d_$]*(\.[\p{L}_][\p{L}\d_$]*)+$/u;
 
@@ -138,6 +118,7 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
 
   async function describe({ id, schema, name }: ListedTable): Promise<Table> {
     const columns = await records<ColumnRecord>(query, COLUMNS, id);
+    const typeOf = await readTypes(query, id);
     const constraints = await records<Pick<Index, 'name' | 'columns'>>(query, CONSTRAINTS, id);
     const partitions = await records<TableName & { id: string }>(query, PARTITIONS, id);
     const triggers = await records<{ beforeRow: boolean }>(query, INSERT_TRIGGERS, id);
@@ -146,10 +127,17 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
       schema,
       name,
       sql: sqlName({ schema, name }),
-      columns: columns.map(({ base, collate, deterministic, ...column }) => ({
-        ...column,
-        ...describeType(column.name, base, collate, { deterministic, moneyScale }),
-      })),
+      columns: columns.map((column) => {
+        const type = typeOf(column.typeId, column.modifier);
+        return {
+          name: column.name,
+          typeName: column.typeName,
+          nullable: column.nullable && !type.notNull,
+          hasDefault: column.hasDefault || type.hasDefault,
+          writable: column.writable,
+          ...describeType(column, type, { deterministic: column.deterministic, moneyScale }),
+        };
+      }),
       indexes: await records<Index>(query, INDEXES, id),
       fillsInserts: triggers.some(({ beforeRow }) => beforeRow),
       hasTriggers: triggers.length > 0,

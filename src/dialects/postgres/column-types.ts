@@ -1,113 +1,57 @@
 import type { CatalogueColumn } from '../../model/catalogue.js';
-import type { Codec } from '../../model/values/codec.js';
-import { jsonCodec } from '../../model/values/json.js';
-import { decimalCodec, floatCodec, integerCodec, signedRange } from '../../model/values/numbers.js';
-import { dateCodec, dateTimeCodec, durationCodec, timeCodec } from '../../model/values/temporal.js';
-import { binaryCodec, booleanCodec, enumCodec, opaqueCodec, textCodec, uuidCodec } from '../../model/values/text.js';
-import { arrayCodec } from './array-codec.js';
+import { itemAt } from '../../support/lists.js';
+import { codecOf, type TypeContext } from './codecs.js';
 import { literal, quote } from './quote.js';
+import { isOrdered, type PostgresType } from './type-catalogue.js';
 
-/** A column's type with its domains taken off. */
-export interface BaseType {
-  schema: string;
-  name: string;
-  /** Length or precision in PostgreSQL's packed form; -1 for none. */
-  modifier: number;
-  /** The name with its modifier, as SQL. */
-  declared: string;
-  labels: string[] | null;
-  /** An array of this type. */
-  array: boolean;
-  delimiter: string;
-}
+const sqlName = ({ schema, name }: PostgresType): string => `${quote(schema)}.${quote(name)}`;
 
-export interface TypeContext {
-  /** The collation compares bytes. */
-  deterministic: boolean;
-  moneyScale: number;
-}
+/** In the order of a B-tree's strategy numbers. */
+const STRATEGIES = ['<', '<=', '=', '>=', '>'];
 
-/** Types whose input function cuts what is too long. */
-const CUTTING = ['name', 'char'];
-const WITHOUT_EQUALITY = ['xml', 'point', 'line', 'lseg', 'box', 'path', 'polygon', 'circle', 'jsonpath'];
-
-function builtInCodec({ name, modifier }: BaseType, context: TypeContext): Codec | undefined {
-  const time = { precision: modifier < 0 ? 6 : modifier, extended: true };
-  const maxLength = modifier < 0 ? undefined : modifier - 4;
-  switch (name) {
-    case 'int2':
-    case 'int4':
-    case 'int8':
-      return integerCodec(signedRange(Number(name.slice(3)) * 8));
-    case 'numeric': {
-      const packed = modifier - 4;
-      const digits = modifier < 0 ? {} : { precision: packed >> 16, scale: ((packed & 0x7ff) ^ 0x400) - 0x400 };
-      return decimalCodec({ ...digits, allowsNotFinite: true });
-    }
-    case 'money':
-      return decimalCodec({ precision: 19, scale: context.moneyScale, range: signedRange(64) });
-    case 'float4':
-    case 'float8':
-      return floatCodec({ bits: name === 'float4' ? 32 : 64, fullRange: true });
-    case 'bool':
-      return booleanCodec('t', 'f');
-    case 'text':
-    case 'varchar':
-      return textCodec({ maxLength, canonical: context.deterministic });
-    case 'bpchar':
-      return textCodec({ maxLength, padded: true });
-    case 'name':
-    case 'char':
-      return textCodec({ needsDatabaseCheck: () => true });
-    case 'uuid':
-      return uuidCodec('lower');
-    case 'bytea':
-      return binaryCodec({ prefix: '\\x' });
-    case 'json':
-    case 'jsonb':
-      return jsonCodec;
-    case 'date':
-      return dateCodec(time);
-    case 'time':
-      return timeCodec(time);
-    case 'timetz':
-      return timeCodec({ ...time, zone: 'offset' });
-    case 'timestamp':
-      return dateTimeCodec(time);
-    case 'timestamptz':
-      return dateTimeCodec({ ...time, zone: 'utc' });
-    case 'interval':
-      return durationCodec(modifier >= 0);
-    default:
-      return undefined;
-  }
-}
-
-function elementCodec(type: BaseType, context: TypeContext): Codec {
-  if (type.labels) return enumCodec(type.labels);
-  if (type.name === 'citext') return textCodec({});
-  return (type.schema === 'pg_catalog' && builtInCodec(type, context)) || opaqueCodec(() => type.modifier >= 0);
+/**
+ * A bare `=` is looked up along the search path. If the type's own operator is not on it, the server silently falls
+ * back to one that it can cast to, and so would compare `citext` as `text`. The names differ too: hstore's `>` is `#>#`.
+ */
+function comparisons(type: PostgresType): Pick<CatalogueColumn['sql'], 'operand' | 'compare' | 'nullTest'> {
+  const spell = (operator: string): string => {
+    const own = type.operators?.[STRATEGIES.indexOf(operator)];
+    return !own || own.schema === 'pg_catalog' ? operator : `OPERATOR(${quote(own.schema)}.${own.name})`;
+  };
+  // An enum's operators do not take a domain over it, and those of citext do not take the text at a link's other end.
+  const needsCast = type.kind === 'enum' || type.name === 'citext';
+  const operand = (value: string): string => (needsCast ? `${value}::${sqlName(type)}` : value);
+  return {
+    operand,
+    compare: (value, operator, other) => `${operand(value)} ${spell(operator)} ${other}`,
+    // For a composite, IS NULL and IS NOT NULL ask about its fields.
+    nullTest: (value, isNull) =>
+      type.kind === 'composite'
+        ? `${value} IS ${isNull ? 'NOT ' : ''}DISTINCT FROM NULL`
+        : `${value} IS ${isNull ? '' : 'NOT '}NULL`,
+  };
 }
 
 export function describeType(
-  name: string,
-  type: BaseType,
-  collate: string,
+  { name, typeName: declared, collate }: { name: string; typeName: string; collate: string },
+  type: PostgresType,
   context: TypeContext,
 ): Pick<CatalogueColumn, 'codec' | 'sql' | 'usableInKey'> {
-  const element = elementCodec(type, context);
-  const codec = !type.array ? element : type.delimiter === ',' ? arrayCodec(element) : opaqueCodec();
-  const builtIn = type.schema === 'pg_catalog' ? type.name : '';
-  const brackets = type.array ? '[]' : '';
-  // A cast to a type with a length cuts silently. So values are cast without it, and the assignment checks it.
-  const cast = `${quote(type.schema)}.${quote(type.name)}${brackets}`;
+  const codec = codecOf(type, context);
+  const isArray = type.kind === 'array';
+  const element = isArray ? itemAt(type.parts, 0) : type;
+  const builtIn = element.schema === 'pg_catalog' ? element.name : undefined;
+  const brackets = isArray ? '[]' : '';
+  // A cast to a type with a length cuts silently. So values are cast without it, and the assignment checks it. An
+  // array of a domain over an array has no other name than its own.
+  const cast = element.kind === 'array' ? sqlName(type) : sqlName(element) + brackets;
   // Money's own text depends on the locale.
   const via = builtIn === 'money' ? `::numeric${brackets}` : '';
-  const utc = builtIn === 'timestamptz' && !type.array;
+  const utc = builtIn === 'timestamptz' && !isArray;
   const write = (text: string): string => `${text}${via}::${cast}`;
   return {
     codec,
-    usableInKey: !type.array && !['json', 'float'].includes(codec.kind) && !WITHOUT_EQUALITY.includes(builtIn),
+    usableInKey: isOrdered(type) && !isArray && codec.kind !== 'json' && codec.kind !== 'float',
     sql: {
       name: quote(name),
       type: cast,
@@ -115,12 +59,10 @@ export function describeType(
       read: (value) => (utc ? `(${value} AT TIME ZONE 'UTC')` : value + via),
       write,
       constant: (text) => write(literal(text)),
+      ...comparisons(type),
       // now() would be the time of the lock, whose transaction may have begun long before the save.
       now: utc ? 'statement_timestamp()' : `(statement_timestamp() AT TIME ZONE 'UTC')`,
-      trial: (text) =>
-        CUTTING.includes(builtIn)
-          ? [`${text}::${cast}::text${brackets}`, `${text}::text${brackets}`]
-          : [`${text}::${cast}::${type.declared}${brackets}`, `${text}::${cast}`],
+      trial: (text) => [`${write(text)}::${declared}`, write(text)],
     },
   };
 }

@@ -5,9 +5,12 @@ import { equal, fromUnnest, transposed, unnest } from './row-source.js';
 
 /** The value keeps the referenced column's type, which may be wider than that of the column that refers to it. */
 function joinedToTuples({ table, pairs }: Referrers, alias: string): string {
-  const refers = pairs.map(
-    ({ own, referenced }, at) =>
-      `${columnOf(alias, own)} = ${referenced.sql.write(fromUnnest(at))}${collateAs(referenced, own)}`,
+  const refers = pairs.map(({ own, referenced }, at) =>
+    referenced.sql.compare(
+      columnOf(alias, own),
+      '=',
+      referenced.sql.write(fromUnnest(at)) + collateAs(referenced, own),
+    ),
   );
   return `${unnest(pairs.length)} JOIN ${table.sql} AS ${alias} ON ${refers.join(' AND ')}`;
 }

@@ -18,9 +18,9 @@ export const WRITER_SETTING = 'entity_lock.writer';
 /**
  * A statement prepared while a lease table is empty would scan it for as long as the plan is kept, and a bitmap scan
  * visits a busy entity's ended leases again and again, where an index scan marks them dead. Both settings are taken back
- * for writes, so that users' triggers are planned as usual. Before version 18 they would set off the JIT.
+ * for writes, so that users' triggers are planned as usual.
  */
-export const PREFER_INDEXES = ['enable_seqscan', 'enable_bitmapscan', 'jit'].map((name) => sql(`SET ${name} = off`));
+export const PREFER_INDEXES = ['enable_seqscan', 'enable_bitmapscan'].map((name) => sql(`SET ${name} = off`));
 
 const MAX_SETTING = 2 ** 31 - 1;
 const MAX_KEEPALIVE_SECONDS = 7200;
@@ -51,6 +51,8 @@ export function applySettings(timeouts: Timeouts, lifetime: 'session' | 'transac
   const settings = Object.entries({
     ...OUTPUT_SETTINGS,
     client_encoding: 'UTF8',
+    // Compiling takes far longer than any statement of the service, and a wrong estimate is enough to set it off.
+    jit: 'off',
     lock_timeout: String(timeouts.lock),
     // Frees the rows of a frozen or cut-off service. A held transaction is probed more often than this.
     idle_in_transaction_session_timeout: String(timeouts.reply),

@@ -2,7 +2,7 @@ import { qualifiedName } from '../../model/catalogue.js';
 import { allTypes, type EntityType, type Model } from '../../model/entity-type.js';
 import type { Query } from '../../database/statement.js';
 import type { Finding } from '../finding.js';
-import { records } from './catalogue.js';
+import { records } from './records.js';
 import { arrayText, quote } from './quote.js';
 
 const MISSING_RIGHTS = `

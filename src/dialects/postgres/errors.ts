@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { messageOf } from '../../api/setup-error.js';
 import { DatabaseError, type FailureKind } from '../../database/database-error.js';
+import type { Statement } from '../../database/statement.js';
 
 /** By SQLSTATE, or by its class. */
 const KINDS: Record<string, FailureKind | undefined> = {
@@ -39,22 +40,29 @@ const STALE_CATALOGUE = new Set([
   '428C9', // a write to a generated column
 ]);
 
-function kindOf({ code = '', severity, routine, position, where }: pg.DatabaseError): FailureKind {
+function kindOf(
+  { code = '', severity, routine, position, where }: pg.DatabaseError,
+  opaqueValues: boolean,
+): FailureKind {
   const listed = KINDS[code] ?? KINDS[code.slice(0, 2)];
   if ((severity === 'FATAL' || severity === 'PANIC') && listed !== 'capacity') return 'unavailable';
   if (listed) return listed;
-  // A trigger may raise any code. Types such as tsquery call bad input a syntax error, with no place in the statement.
-  if (routine === 'exec_stmt_raise' || (code === '42601' && position === undefined)) return 'invalid';
+  // A trigger may raise any code.
+  if (routine === 'exec_stmt_raise') return 'invalid';
   const resultTypeChanged = code === '0A000' && routine === 'RevalidateCachedQuery';
+  // So may a type: tsquery calls bad input a syntax error, and regclass a missing table. A fault of the statement itself
+  // has a position in it, and one of a trigger names its language.
+  const inStatement = (position !== undefined && where === undefined) || resultTypeChanged || code === '428C9';
+  if (opaqueValues && !inStatement && !where?.includes('PL/')) return 'invalid';
   // An error inside a trigger or function says where, and is no matter of the service's own statements.
   return where === undefined && (STALE_CATALOGUE.has(code) || resultTypeChanged) ? 'schema-changed' : 'other';
 }
 
 /** An error without a code comes from the driver or the socket, not from the server. */
-export function classify(error: unknown): DatabaseError {
+export function classify(error: unknown, statement?: Statement): DatabaseError {
   if (!(error instanceof pg.DatabaseError) || !error.code) return new DatabaseError('unavailable', messageOf(error));
   // The error's detail is left behind: it can quote hidden columns.
-  return new DatabaseError(kindOf(error), error.message, {
+  return new DatabaseError(kindOf(error, statement?.opaqueValues ?? false), error.message, {
     code: error.code,
     names: [error.column, error.constraint].filter((name) => name !== undefined),
   });

@@ -1,9 +1,9 @@
 import type { Column } from '../../model/entity-type.js';
 import type { FindWords } from '../find-sql.js';
-import { columnOf } from '../path-sql.js';
+import { columnEquals, columnOf } from '../path-sql.js';
 
-/** The kinds whose text is passed on as it is, so that no other type's can be misread as one of them. */
-const READ_AS_TEXT = ['text', 'bigint', 'enum', 'other'];
+/** Arrays, and the kinds whose text is passed on as it is, so that no other type's can be misread as one of them. */
+const UNCHECKED = ['array', 'text', 'bigint', 'enum', 'other'];
 
 /**
  * A condition that the planner drops, but that does not compile once a column has another type than its codec expects:
@@ -11,7 +11,7 @@ const READ_AS_TEXT = ['text', 'bigint', 'enum', 'other'];
  */
 export function typesAsKnown(columns: Column[], alias: string): string {
   const tests = columns
-    .filter(({ codec, sql }) => !READ_AS_TEXT.includes(codec.kind) && !sql.type.endsWith('[]'))
+    .filter(({ codec }) => !UNCHECKED.includes(codec.kind))
     .map((column) => `ARRAY[COALESCE(${columnOf(alias, column)}, NULL)] = NULL::${column.sql.type}[]`);
   return `(${['true', ...tests].join(' OR ')})`;
 }
@@ -26,7 +26,8 @@ function inAnyCase(character: string): string {
 
 export const findWords: FindWords = {
   parameter: (position) => `$${position}`,
-  equals: (alias, column, parameter) => `${columnOf(alias, column)} = ${column.sql.write(parameter)}`,
+  equals: (alias, column, parameter) => columnEquals(alias, column, column.sql.write(parameter)),
+  oneOf: (value, column, others) => column.sql.compare(value, '=', `ANY (ARRAY[${others.join(', ')}])`),
   pattern: (text) => [...text].map(inAnyCase).join(''),
   // A collation that is blind to case takes no regular expression.
   contains: (value, parameter) => `(${value})::text COLLATE "default" ~ ${parameter}`,

@@ -3,7 +3,7 @@ import type { Query } from '../../database/statement.js';
 import { advice, fault, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
 import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';
-import { records } from './catalogue.js';
+import { records } from './records.js';
 import { arrayText, quote } from './quote.js';
 
 const FUNCTIONS = `pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace`;

@@ -128,7 +128,7 @@ export class Pipeline implements pg.Submittable {
    * and a pooler or a trigger may send any code.
    */
   handleError(raised: unknown, connection: pg.Connection): void {
-    const error = classify(raised);
+    const error = classify(raised, this.statements[this.results.length]);
     if (error.kind === 'unavailable') return this.finish(error);
     this.prepared?.forget(this.parsed.filter(({ index }) => index >= this.results.length).map(({ text }) => text));
     const ended = (): void => this.finish(new DatabaseError('unavailable', error.message, { code: error.code }));

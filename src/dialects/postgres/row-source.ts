@@ -1,6 +1,6 @@
 import type { CatalogueColumn } from '../../model/catalogue.js';
 import type { Cell } from '../../model/values/codec.js';
-import { columnOf } from '../path-sql.js';
+import { columnEquals } from '../path-sql.js';
 import { arrayText } from './quote.js';
 
 /** Rows as one array parameter a column, and the table `v (c0, c1, …, n)` that reads them; `n` counts from 1. */
@@ -20,5 +20,5 @@ export const fromParameter = (index: number): string => `$${index + 1}`;
 
 /** Matches the rows of `t` with the first values of a source. */
 export function equal(columns: CatalogueColumn[], source: (index: number) => string): string {
-  return columns.map((column, index) => `${columnOf('t', column)} = ${column.sql.write(source(index))}`).join(' AND ');
+  return columns.map((column, index) => columnEquals('t', column, column.sql.write(source(index)))).join(' AND ');
 }

@@ -11,7 +11,7 @@ import {
   lineageConditions,
   lookupConditions,
   placeConditions,
-  columnOf,
+  columnEquals,
   comparesAlike,
   joinedTables,
   keyList,
@@ -32,6 +32,9 @@ const LOCK_CLAUSES = { exclusive: 'FOR NO KEY UPDATE', shared: 'FOR SHARE' };
 
 /** Types that can be compared but not hashed, or whose hash may be missing. */
 const hashable = (column: Column): boolean => column.codec.kind !== 'other' && !column.sql.type.endsWith('"money"');
+
+const hasOpaque = (columns: Column[]): boolean =>
+  columns.some(({ codec }) => (codec.element ?? codec).kind === 'other');
 
 /** Texts by their variable parts. Building them costs more than running them. */
 const texts = new WeakMap<EntityType, Map<string, string>>();
@@ -57,12 +60,17 @@ function write(
   build: (source: (index: number) => string, table: string | undefined) => string,
 ): Statement[] {
   const [first = []] = rows;
+  const opaqueValues = hasOpaque(type.columns);
   if (oneByOne || rows.length === 1) {
     const text = cached(type, shape, () => build(fromParameter, undefined));
-    return rows.map((values) => ({ text, values }));
+    return rows.map((values) => ({ text, values, opaqueValues }));
   }
   return [
-    { text: cached(type, `${shape} many`, () => build(fromUnnest, unnest(first.length))), values: transposed(rows) },
+    {
+      text: cached(type, `${shape} many`, () => build(fromUnnest, unnest(first.length))),
+      values: transposed(rows),
+      opaqueValues,
+    },
   ];
 }
 
@@ -83,10 +91,8 @@ function foreignKeyAsRootKey({ link }: EntityType, path: Path): Column[] | undef
 
 /** @param before How many parameters come before the scope's. */
 function inScope(root: EntityType, scope: string[], alias: string, before: number): string[] {
-  return scopeConditions(
-    root,
-    scope,
-    (column, at) => `${columnOf(alias, column)} = ${column.sql.write(fromParameter(before + at))}`,
+  return scopeConditions(root, scope, (column, at) =>
+    columnEquals(alias, column, column.sql.write(fromParameter(before + at))),
   );
 }
 
@@ -97,8 +103,8 @@ function select(type: EntityType, path: Path, { hold, wait, scope, limit }: Sele
     const alias = aliasOf(type);
     const direct = scope.length === 0 ? foreignKeyAsRootKey(type, path) : undefined;
     const picked = direct
-      ? direct.map((column, at) => `${columnOf(alias, column)} = ${column.sql.write(fromParameter(at))}`).join(' AND ')
-      : pathCondition(path, (of, column, at) => `${columnOf(of, column)} = ${column.sql.write(`$${at}`)}`);
+      ? direct.map((column, at) => columnEquals(alias, column, column.sql.write(fromParameter(at)))).join(' AND ')
+      : pathCondition(path, (of, column, at) => columnEquals(of, column, column.sql.write(`$${at}`)));
     const where = [
       picked,
       ...inScope(root, scope, aliasOf(root), keys.length),
@@ -112,7 +118,11 @@ function select(type: EntityType, path: Path, { hold, wait, scope, limit }: Sele
       hold === 'exclusive' || hold === 'shared' ? ` ${LOCK_CLAUSES[hold]} OF ${alias}${wait ? '' : ' NOWAIT'}` : '';
     return `SELECT ${selectList(type, path)} FROM ${from} WHERE ${where}${order}${lock}`;
   });
-  return { text, values: scope.length === 0 ? keys : [...keys, ...scope] };
+  return {
+    text,
+    values: scope.length === 0 ? keys : [...keys, ...scope],
+    opaqueValues: path.steps.some((step) => hasOpaque(step.type.key)),
+  };
 }
 
 function insert(
@@ -138,7 +148,7 @@ export const rowStatements: RowStatements = {
   select,
   insert,
 
-  find: (rows) => findStatement(findWords, rows),
+  find: (rows) => ({ ...findStatement(findWords, rows), opaqueValues: hasOpaque(rows.type.columns) }),
 
   scopes: (type, scope, keys) => ({
     text: `SELECT v.n - 1, ${scopeList(type, inScope(type, scope, 't', type.key.length))} FROM ${unnest(type.key.length)} JOIN ${type.table.sql} AS t ON ${[equal(type.key, fromUnnest), ...placeConditions(type, 't')].join(' AND ')}`,
@@ -162,6 +172,7 @@ export const rowStatements: RowStatements = {
   lookup: (type, columns, tuples) => ({
     text: `SELECT v.n - 1, ${readList('t', type.key).join(', ')} FROM ${unnest(columns.length)} JOIN ${type.table.sql} AS t ON ${[equal(columns, fromUnnest), ...lookupConditions(type, columns, 't')].join(' AND ')}`,
     values: transposed(tuples),
+    opaqueValues: hasOpaque(columns),
   }),
 
   compare(columns, tuples) {
@@ -172,18 +183,20 @@ export const rowStatements: RowStatements = {
     return {
       text: `SELECT dense_rank() OVER (ORDER BY ${columns.map(typed).join(', ')}), ${hashes.join(', ')} FROM ${unnest(columns.length)} ORDER BY v.n`,
       values: transposed(tuples),
+      opaqueValues: hasOpaque(columns),
     };
   },
 
   trial: (column, values) => ({
     text: `SELECT ${column.sql.trial(fromUnnest(0)).join(', ')} FROM ${unnest(1)} ORDER BY v.n`,
     values: [arrayText(values)],
+    opaqueValues: true,
   }),
 
   convert: (column, text) => ({
-    text: `SELECT ${column.sql.write('$1::text')}::${column.typeName} IS NULL`,
+    text: `SELECT ${column.sql.read(column.sql.write('$1::text'))}, ${column.sql.write('$1::text')}::${column.typeName} IS NULL`,
     values: [text],
-    replan: true,
+    opaqueValues: true,
   }),
 
   update: (type, columns, rows, { computed = [], inOrder = false } = {}) =>

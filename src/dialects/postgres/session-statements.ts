@@ -2,7 +2,7 @@ import type { LockMode } from '../../api/types.js';
 import type { EntityType } from '../../model/entity-type.js';
 import type { Path } from '../../model/path.js';
 import { sql, type Statement } from '../../database/statement.js';
-import { aliasOf, columnOf, joinedTables, lineageConditions, pathCondition, pathValues } from '../path-sql.js';
+import { aliasOf, columnEquals, joinedTables, lineageConditions, pathCondition, pathValues } from '../path-sql.js';
 import type { ServerSessions } from '../server-sessions.js';
 
 /** The server keeps 63 bytes of an application's name, and the label takes 42. */
@@ -37,7 +37,7 @@ const MODES = {
  */
 function rowHolders(type: EntityType, path: Path, mode: LockMode, limit: number): Statement {
   const alias = aliasOf(type);
-  const picked = pathCondition(path, (of, column, at) => `${columnOf(of, column)} = ${column.sql.write(`$${at}`)}`);
+  const picked = pathCondition(path, (of, column, at) => columnEquals(of, column, column.sql.write(`$${at}`)));
   const text = `
     WITH marked AS MATERIALIZED (
       SELECT ${alias}.tableoid AS relation, ${alias}.ctid AS place, ${alias}.xmax AS mark FROM ${joinedTables(type)}

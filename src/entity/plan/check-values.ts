@@ -1,5 +1,6 @@
 import { pointerTo } from '../../api/error.js';
 import { type Column, foreignKeyOf, partBehind } from '../../model/entity-type.js';
+import { storedAlike } from '../../model/values/codec.js';
 import { groupBy } from '../../support/lists.js';
 import { plannedValue, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
@@ -54,7 +55,7 @@ export async function checkValues({ transaction, statements }: Work, rows: Row[]
     values.forEach(({ row }, index) => {
       const [kept, meant] = rows[index] ?? [];
       const detail = `would not be stored as it is by a column of type ${column.typeName}${column.sql.collate}`;
-      if (kept !== meant) review.refuse(pointerTo(row.nearestPointer, column.name), detail);
+      if (!storedAlike(column.codec, kept, meant)) review.refuse(pointerTo(row.nearestPointer, column.name), detail);
     });
   });
   await Promise.all(checks);

@@ -2,9 +2,10 @@ import { pointerTo } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { Json } from '../../api/types.js';
 import { type Column, partBehind, referencedBy } from '../../model/entity-type.js';
-import { type Cell, Misfit, reencode } from '../../model/values/codec.js';
+import { type Cell, Misfit, reencode, tryEncode } from '../../model/values/codec.js';
 import type { Row } from '../row.js';
 import type { Review, Work } from '../work.js';
+import { respell } from './respell.js';
 
 /** A key that is spelled otherwise than stored, and may still be the same key. */
 interface Spelling {
@@ -18,6 +19,7 @@ function isAsRead({ codec }: Column, stored: Cell, given: Json): boolean {
   const read = stored === null ? null : codec.decode(stored);
   return (
     read === given ||
+    (stored !== null && codec.same?.(given, read)) ||
     (typeof read === 'object' && typeof given === 'object' && stringifyJson(read) === stringifyJson(given))
   );
 }
@@ -25,10 +27,28 @@ function isAsRead({ codec }: Column, stored: Cell, given: Json): boolean {
 /** Decides what a given value means for its column: no change, a change, or a refusal. */
 export class ColumnEditor {
   private spellings: Map<Column, Spelling[]> | undefined;
+  /** The values of which only the database can say whether they are changes. */
+  private readonly postponed: { row: Row; column: Column; given: Json }[] = [];
 
   constructor(private readonly review: Review) {}
 
   edit(row: Row, column: Column, given: Json): void {
+    if (column.codec.respelled) this.postponed.push({ row, column, given });
+    else this.decide(row, column, given);
+  }
+
+  private async decidePostponed(work: Work): Promise<void> {
+    const asked = this.postponed.map(async ({ row, column, given }) => {
+      const stored = row.cells?.[column.position];
+      const text = stored !== undefined && isAsRead(column, stored, given) ? undefined : tryEncode(column.codec, given);
+      const kept =
+        text === undefined ? text : await respell(work, column, text, pointerTo(row.nearestPointer, column.name));
+      return { row, column, given: typeof kept === 'string' && kept === stored ? column.codec.decode(kept) : given };
+    });
+    for (const { row, column, given } of await Promise.all(asked)) this.decide(row, column, given);
+  }
+
+  private decide(row: Row, column: Column, given: Json): void {
     const stored = row.cells?.[column.position];
     if (stored !== undefined && isAsRead(column, stored, given)) return void row.changes?.delete(column);
     const referenced = referencedBy(row.type, column);
@@ -66,7 +86,9 @@ export class ColumnEditor {
   }
 
   /** Asks the database about the spellings that only it can compare. */
-  async finish({ transaction, statements }: Work): Promise<void> {
+  async finish(work: Work): Promise<void> {
+    const { transaction, statements } = work;
+    if (this.postponed.length > 0) await this.decidePostponed(work);
     if (!this.spellings) return;
     const compared = [...this.spellings].map(async ([column, spellings]) => {
       const tuples = spellings.flatMap(({ given, stored }) => [[given], [stored]]);

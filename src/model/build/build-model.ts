@@ -5,7 +5,7 @@ import { addRelations } from './build-relations.js';
 import { TargetBuilder } from './build-targets.js';
 import { type Catalogue, keyIndex, type Obstacle, qualifiedName, type Table } from '../catalogue.js';
 import { type ChildConfig, type ModelSource, type Place, readConfig } from '../file/config.js';
-import { allTypes, type Column, type EntityType, lineage, type Model, names, plainType } from '../entity-type.js';
+import { type Column, type EntityType, lineage, type Model, names, plainType, subtree } from '../entity-type.js';
 import { findTable } from '../find-table.js';
 import { ModelNames } from './model-names.js';
 import { loosely } from '../values/loose.js';
@@ -22,11 +22,13 @@ export async function buildModel(source: ModelSource, catalogue: Catalogue): Pro
   resources.forEach((name, at) => {
     if (roots.has(name)) throw named.mistake(['resources', at], `"${name}" is an entity type. Choose another name.`);
   });
-  const model = Object.assign(roots, { context: contextOf(context, catalogue, named), resources: new Set(resources) });
-  await addRelations(allTypes(model), catalogue);
-  const targets = new TargetBuilder(allTypes(model), catalogue, named);
+  const settings = { context: contextOf(context, catalogue, named), resources: new Set(resources) };
+  const types = [...roots.values()].flatMap(subtree);
+  const tableIds = await addRelations(types, catalogue);
+  const targets = new TargetBuilder(types, catalogue, named);
   for (const referring of builder.referring) await targets.add(...referring);
-  return model;
+  for (const { targets } of types) for (const { type } of [...targets.values()].flat()) tableIds.add(type.table.id);
+  return Object.assign(roots, settings, { tableIds: [...tableIds].sort() });
 }
 
 function contextOf(given: Record<string, string>, catalogue: Catalogue, named: ModelNames): Model['context'] {

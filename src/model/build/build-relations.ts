@@ -9,6 +9,8 @@ function closure<Item>(start: Item[], next: (item: Item) => Item[]): Set<Item> {
   return found;
 }
 
+const acts = (key: ForeignKey): boolean => changesReferrers(key.onDelete) || changesReferrers(key.onUpdate);
+
 /** Whether what the first key's action does to its rows can set off the second's. */
 function setsOff(first: ForeignKey, second: ForeignKey): boolean {
   return (
@@ -86,6 +88,15 @@ class KeyGraph {
     rank(this.types);
   }
 
+  /** The model's tables, and those that the actions of foreign keys reach from them. */
+  reachedTables(): Set<string> {
+    return closure([...this.places.keys()], (id) =>
+      this.keysTo(id)
+        .filter(acts)
+        .map((key) => key.tableId),
+    );
+  }
+
   private keysFrom(tableId: string): ForeignKey[] {
     return this.from.get(tableId) ?? [];
   }
@@ -110,7 +121,6 @@ class KeyGraph {
 
   /** The keys on a way of referential actions from a table of the model to a table of the model. */
   private async cascades(): Promise<Cascade[]> {
-    const acts = (key: ForeignKey): boolean => changesReferrers(key.onDelete) || changesReferrers(key.onUpdate);
     const reached = closure([...this.places.keys()].flatMap((id) => this.keysTo(id)).filter(acts), (key) =>
       this.keysTo(key.tableId).filter((next) => setsOff(key, next)),
     );
@@ -139,7 +149,12 @@ class KeyGraph {
   }
 }
 
-/** Sets each place's `relations`. */
-export function addRelations(types: EntityType[], catalogue: Catalogue): Promise<void> {
-  return new KeyGraph(types, catalogue).relate();
+/**
+ * Sets each place's `relations`.
+ * @returns The ids of the tables whose foreign keys they depend on.
+ */
+export async function addRelations(types: EntityType[], catalogue: Catalogue): Promise<Set<string>> {
+  const graph = new KeyGraph(types, catalogue);
+  await graph.relate();
+  return graph.reachedTables();
 }

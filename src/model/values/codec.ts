@@ -23,6 +23,10 @@ export interface Codec {
    * length, and takes a value that does not fit too. Absent where values hardly grow.
    */
   expansion?(value: Json): number;
+  /** Whether a value that differs from what was read would still be stored as that. It takes one that does not fit too. */
+  same?(given: Json, read: Json): boolean;
+  /** Only the database can say whether two texts are stored alike, as `[1,4]` and `[1,5)` are. */
+  readonly respelled?: boolean;
   /** True for encoded text of which only the database can say whether the column keeps it. */
   needsDatabaseCheck?(text: string): boolean;
 }
@@ -33,6 +37,22 @@ export class Misfit extends Error {}
 export function expected(form: string, value: Json): Misfit {
   const text = stringifyJson(value) ?? String(undefined);
   return new Misfit(`must be ${form}, not ${text.length > 60 ? `${text.slice(0, 57)}...` : text}`);
+}
+
+/** The encoded text, or undefined if there is no value or it does not fit. */
+export function tryEncode(codec: Codec, value: Json | undefined): string | undefined {
+  try {
+    return value == null ? undefined : codec.encode(value);
+  } catch (error) {
+    if (error instanceof Misfit) return undefined;
+    throw error;
+  }
+}
+
+/** Whether two texts from the database stand for one value of the column. */
+export function storedAlike(codec: Codec, first: Cell | undefined, second: Cell | undefined): boolean {
+  if (codec.kind !== 'json' || first == null || second == null) return first === second;
+  return codec.same?.(codec.decode(first), codec.decode(second)) ?? first === second;
 }
 
 /** The text that {@link Codec.encode} would give for a stored value, so that the two can be compared. */

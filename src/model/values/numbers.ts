@@ -48,6 +48,18 @@ function parseDecimal(text: string): (Decimal & { scale: number }) | undefined {
   };
 }
 
+/** Whether two numbers are equal, as `1.50` and `15e-1` are. */
+export function sameAmount(first: string, second: string): boolean {
+  const [one, other] = [parseDecimal(first), parseDecimal(second)];
+  if (!one || !other) return first === second;
+  return one.digits === other.digits && one.exponent === other.exponent && one.negative === other.negative;
+}
+
+/** Whether they also have the same number of decimals once their exponents are worked in, as `1e2` and `100` do. */
+export function sameDigits(first: string, second: string): boolean {
+  return sameAmount(first, second) && parseDecimal(first)?.scale === parseDecimal(second)?.scale;
+}
+
 /** The number times 10^`scale`, which must be whole. */
 function units({ negative, digits, exponent }: Decimal, scale: number): bigint {
   return digits === '' ? 0n : BigInt((negative ? '-' : '') + digits + '0'.repeat(exponent + scale));

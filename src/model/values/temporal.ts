@@ -5,7 +5,7 @@ const DATE = String.raw`(\d{4})-(\d\d)-(\d\d)`;
 const TIME = String.raw`(\d\d):(\d\d)(?::(\d\d)(?:\.(\d{1,20}))?)?`;
 const OFFSET = String.raw`(Z|[+-]\d\d(?::?\d\d(?::\d\d)?)?)`;
 const DATE_TIME = new RegExp(`^${DATE}(?:[T ]${TIME} ?${OFFSET}?)?$`, 'i');
-const TIME_OF_DAY = new RegExp(`^${TIME}${OFFSET}?$`, 'i');
+const TIME_OF_DAY = new RegExp(`^${TIME}(?: ?${OFFSET})?$`, 'i');
 /** What PostgreSQL can store and ISO 8601 has no plain form for. It travels in PostgreSQL's spelling. */
 const EXTENDED = /^(?:-?infinity|\d{5,7}-\d\d-\d\d(?: [\d:.+-]+)?|\d{4}-\d\d-\d\d(?: [\d:.+-]+)? BC)$/;
 
@@ -143,22 +143,5 @@ export function dateTimeCodec(type: TemporalType): Codec {
       checkTime(parts.slice(3), type, value);
       return dateTimeText(parts, type.zone);
     },
-  };
-}
-
-const DURATION =
-  /^P(?=.)(?:-?\d+Y)?(?:-?\d+M)?(?:-?\d+W)?(?:-?\d+D)?(?:T(?=.)(?:-?\d+H)?(?:-?\d+M)?(?:-?\d+(?:\.\d{1,6}0*)?S)?)?$/;
-
-/** @param restricted The column keeps only some fields or digits. */
-export function durationCodec(restricted: boolean): Codec {
-  return {
-    kind: 'duration',
-    canonical: false,
-    decode: (text) => text,
-    encode(value) {
-      if (typeof value === 'string' && (DURATION.test(value) || /^-?infinity$/.test(value))) return value;
-      throw expected('an ISO 8601 duration to the microsecond, such as "P1DT2H30M"', value);
-    },
-    needsDatabaseCheck: () => restricted,
   };
 }

@@ -26,21 +26,35 @@ function codePoints(text: string): number {
   return count;
 }
 
+function withoutPadding(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === ' ') end--;
+  return text.slice(0, end);
+}
+
+const samePadded = (given: Json, read: Json): boolean =>
+  typeof given === 'string' && typeof read === 'string' && withoutPadding(given) === withoutPadding(read);
+
 export function textCodec(type: TextType): Codec {
   const { maxLength = Infinity, unit, allowsNul, padded, canonical, needsDatabaseCheck } = type;
   const padding = (value: Json): number => (typeof value === 'string' ? Math.max(maxLength - value.length, 0) : 0);
+  const pads = padded && maxLength < Infinity;
+  const lengthOf = (text: string): number => (unit || text.length <= maxLength ? text.length : codePoints(text));
   return {
     kind: 'text',
     canonical: canonical ?? false,
     needsDatabaseCheck,
-    expansion: padded && maxLength < Infinity ? padding : undefined,
+    expansion: pads ? padding : undefined,
+    same: pads ? samePadded : undefined,
     decode: (text) => text,
     encode(value) {
       if (typeof value !== 'string') throw expected('a string', value);
       checkCharacters(value, allowsNul);
-      const length = unit || value.length <= maxLength ? value.length : codePoints(value);
+      // Someone who types into a value that was read still has its padding at the end.
+      const text = pads && lengthOf(value) > maxLength ? withoutPadding(value) : value;
+      const length = lengthOf(text);
       if (length > maxLength) throw new Misfit(`is ${length} characters long; the column takes ${maxLength}`);
-      return value;
+      return text;
     },
   };
 }

@@ -19,7 +19,7 @@ function columnNamed(type: EntityType, name: string, part: string, compared: boo
     throw badQuery(
       `${part}: ${type.name} has no column "${shortened(name, 200)}".${nearest(name, names(type.columns))}`,
     );
-  if (compared && !isComparable(type, column))
+  if (compared && !isComparable(column))
     throw badQuery(`${part}: ${name} has the type ${column.typeName}, whose values cannot be compared.`);
   return column;
 }

@@ -62,7 +62,7 @@ async function read(
   const inScope =
     own.length > 0 ? scoped.map(([column, at]): Test => ({ column, is: 'eq', value: itemAt(own, at) })) : [];
   const columns = [value, ...label];
-  const sorted = [...label.filter((column) => isComparable(type, column)), value];
+  const sorted = [...label.filter(isComparable), value];
   const { rows } = await transaction.execute(
     statements.find({
       type,

@@ -94,7 +94,7 @@ function constraints(corpus, { rows }, type) {
 
 function reads(corpus, { rows }, type) {
   for (const scope of scopesOf(type)) {
-    const compared = type.columns.filter((column) => isComparable(type, column));
+    const compared = type.columns.filter(isComparable);
     const tests = compared.flatMap((column) =>
       ['eq', 'ne', 'lt', 'gte', 'one of', 'null', 'not null'].map((is) => ({
         column,
