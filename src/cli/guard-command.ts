@@ -25,7 +25,7 @@ async function apply(database: Database, action: 'install' | 'remove', statement
   });
 }
 
-/** Takes away what an earlier form of the model left, too. */
+/** The statements that install the guard. They first remove the triggers that an earlier form of the model left. */
 async function installation({ dialect: { guard }, query }: Database, model: Model): Promise<Statement[]> {
   return [...guard.remove(guardsOfModel(guard, await guard.installed(query), model)), ...guard.install(model)];
 }
@@ -44,7 +44,7 @@ function install(flags: DatabaseFlags): Promise<string> {
   });
 }
 
-/** Removes every guard. Only a model that still fits the database narrows that to its own. */
+/** Removes the model's guards. Without a model, or with one that no longer fits the database, it removes every guard. */
 function remove(flags: DatabaseFlags): Promise<string> {
   return withDatabase(flags, async (database) => {
     const { guard } = database.dialect;

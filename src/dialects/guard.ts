@@ -1,6 +1,14 @@
 // What the guards of both engines share: which rows a trigger looks at, and how an installed one is described.
 import type { Table, TableName } from '../model/catalogue.js';
-import { allTypes, type EntityType, lineage, type Link, type Model, subtree } from '../model/entity-type.js';
+import {
+  allTypes,
+  type Column,
+  type EntityType,
+  lineage,
+  type Link,
+  type Model,
+  subtree,
+} from '../model/entity-type.js';
 import { groupBy } from '../support/lists.js';
 import type { Query, Statement } from '../database/statement.js';
 import type { Finding } from './finding.js';
@@ -9,6 +17,7 @@ import type { Finding } from './finding.js';
 export interface GuardedTable {
   table: Table;
   places: EntityType[];
+  model: Model;
 }
 
 /** A guard as the database has it, from any release. */
@@ -31,7 +40,7 @@ export interface Guard {
   installed(query: Query): Promise<InstalledGuard[]>;
   /** What {@link InstalledGuard.source} is after {@link install}. */
   sourceOf(guarded: GuardedTable): string;
-  /** Text that is in the source of each guard at or under this root type, in every release. */
+  /** A text by which to recognise the guards of this root type and of the types below it, whichever release made them. */
   markOf(root: EntityType): string;
   /** What keeps these installed guards from working for some account that writes their tables. */
   obstacles(query: Query, guards: [InstalledGuard, GuardedTable][]): Promise<Finding[]>;
@@ -44,10 +53,10 @@ export function isChild(type: EntityType): type is Child {
 }
 
 export function guardedTables(model: Model): GuardedTable[] {
-  return [...groupBy(allTypes(model), (type) => type.table)].map(([table, places]) => ({ table, places }));
+  return [...groupBy(allTypes(model), (type) => type.table)].map(([table, places]) => ({ table, places, model }));
 }
 
-/** The guards that belong to this model, or did before it or its tables changed. Another model may share the database. */
+/** The guards that belong to this model, or to an earlier form of it. Other guards may belong to another model. */
 export function guardsOfModel(guard: Guard, installed: InstalledGuard[], model: Model): InstalledGuard[] {
   const tables = allTypes(model).map((type) => type.table);
   const marks = [...model.values()].map((root) => guard.markOf(root));
@@ -58,28 +67,54 @@ export function guardsOfModel(guard: Guard, installed: InstalledGuard[], model: 
   );
 }
 
-/**
- * Whether the child's rows can drop out of their entity by a write to the parent alone, so that no trigger of their
- * own sees it. An enforced foreign key rules that out, unless the parent can leave its place and stay in its table.
- */
-export function leavesUnseen({ link: { parent, viaParent, key } }: Child): boolean {
-  const tied = key !== undefined && key.enforced && !key.onPartitions;
-  return viaParent || !tied || parent.where.size > 0 || parent.softDelete !== undefined;
+export const childrenOf = (type: EntityType): Child[] => type.children.filter(isChild);
+
+/** The child's own columns in its link to its parent. */
+export const ownEnd = ({ link }: Child): Column[] => link.pairs.map((pair) => pair.own);
+
+/** The parent's columns in the child's link. */
+export const parentEnd = ({ link }: Child): Column[] => link.pairs.map((pair) => pair.referenced);
+
+/** The columns of a row that decide its own path: its key, and those that tie it to its parent. */
+export function pathColumns(type: EntityType): Column[] {
+  return [...new Set([...type.key, ...(isChild(type) ? ownEnd(type) : [])])];
 }
 
-/** The child and each type below it, each as the way down to it from the child. */
+/** The parent's columns that decide the paths of the child's rows. When one changes, all those rows get other paths. */
+export function columnsAbove(child: Child): Column[] {
+  return [...new Set([...pathColumns(child.link.parent), ...parentEnd(child)])];
+}
+
+/** The columns that a guard names in a type's own table. */
+export function columnsUsed(type: EntityType): Column[] {
+  const place = [...type.where.keys(), ...(type.softDelete ? [type.softDelete] : [])];
+  return [...new Set([...pathColumns(type), ...place, ...childrenOf(type).flatMap(parentEnd)])];
+}
+
+/**
+ * The places in which a row may already have a path when a new parent adopts it as this child. There are none if an
+ * enforced foreign key leads from the child to its parent, since its row then cannot exist before that parent does.
+ */
+export function placesAdoptedFrom({ table, link: { viaParent, key } }: Child, model: Model): EntityType[] {
+  if (!viaParent && key?.enforced && !key.onPartitions) return [];
+  return allTypes(model).filter((type) => type.table === table);
+}
+
+/** For the child and each type below it, the types that lead from the child down to that one, both included. */
 export function waysDown(child: Child): Child[][] {
   const depth = lineage(child).length - 1;
   return subtree(child).map((type) => lineage(type).slice(depth).filter(isChild));
 }
 
-/** The other tables that a guard reads: those above its places, and those below the children that `follows` picks. */
-export function tablesRead({ table, places }: GuardedTable, follows: (child: Child) => boolean): Table[] {
-  const types = places.flatMap((type) => [
-    ...lineage(type),
-    ...type.children.filter(isChild).filter(follows).flatMap(subtree),
-  ]);
-  return [...new Set(types.map((type) => type.table))].filter((other) => other !== table);
+/** Every place that a guard looks at: its own, those above and below them, and those that rows are adopted from. */
+export function placesRead({ places, model }: GuardedTable): EntityType[] {
+  const adopted = places.flatMap(childrenOf).flatMap((child) => placesAdoptedFrom(child, model));
+  return [...new Set([...[...places, ...adopted].flatMap(lineage), ...places.flatMap(subtree)])];
+}
+
+/** The other tables that a guard reads. */
+export function tablesRead(guarded: GuardedTable): Table[] {
+  return [...new Set(placesRead(guarded).map((type) => type.table))].filter((other) => other !== guarded.table);
 }
 
 export const STALE_GUARD = 'no longer fits the tables, and guards nothing. Run "entity-lock guard install".';

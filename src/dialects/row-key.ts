@@ -1,7 +1,7 @@
 import type { EntityType } from '../model/entity-type.js';
 import type { Cell } from '../model/values/codec.js';
 
-// A row key names a locked row for the guard triggers: the type's id and the row's key as selected text. A trigger
+// A row key names a locked row for the guard triggers: the type's id and the row's key, as the text that a read gives. A trigger
 // builds it in SQL and the service here, so both must agree. It is part of the stored format.
 
 /** The code of the character between the parts. */

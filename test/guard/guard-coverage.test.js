@@ -1,8 +1,8 @@
 import { expectStatus } from '../support/api.js';
-import { useCli } from '../support/cli.js';
 import { either, engine, types, useDatabase } from '../support/database.js';
 import { writeOutcome } from '../support/guard.js';
 import { strategies, useService } from '../support/service.js';
+import { installGuard } from './install.js';
 
 const { text } = types;
 const key = 'id int NOT NULL PRIMARY KEY';
@@ -64,18 +64,12 @@ const model = {
 describe.each(strategies)('what the guard covers under %s', (strategy) => {
   const database = useDatabase(schema);
   const api = useService(database, { strategy, model });
-  const cli = useCli();
   const stopped = strategy === 'lease' ? 'refused' : 'waited';
   let a, outsider;
   const outcome = (write) => writeOutcome(outsider, write);
 
   beforeAll(async () => {
-    const config = cli.file(JSON.stringify(model));
-    expect(await cli.run(['guard', 'install', '--database-url', database.url, '--config', config])).toMatchObject({
-      code: 0,
-      stdout: `Installed the guard on ${either(8, 6)} table(s).\n`,
-      stderr: '',
-    });
+    await installGuard(database, model);
     outsider = await database.outsider();
   });
   beforeEach(async () => (a = await api.session('holder')));
@@ -97,11 +91,19 @@ describe.each(strategies)('what the guard covers under %s', (strategy) => {
     ['boxes/1/lid', 'UPDATE boxes SET lid_id = 3 WHERE id = 1'],
     ['boxes/1/items/11/tags/11,a', 'DELETE FROM items WHERE id = 11'],
     ['boxes/1/items/11/tags/11,a', softly],
+    ['boxes/1/items/11/tags/11,a', 'UPDATE items SET box_id = 2 WHERE id = 11'],
+    ['boxes/1/lid', 'UPDATE boxes SET lid_id = 1 WHERE id = 3'],
+    ['boxes/1', 'INSERT INTO boxes (id, lid_id) VALUES (4, 1)'],
     ['crates/c/memos/2', `UPDATE crates SET since = '2025-01-01T00:00:00'`],
     ...either(
       [
         ['boxes/1', `${replica} INSERT INTO items VALUES (12, 1)`],
         ['boxes/1', `${replica} INSERT INTO moves_1 VALUES (3, 1, 1)`],
+        ['boxes/1', 'INSERT INTO moves_1 VALUES (3, 1, 1)'],
+        ['boxes/1', 'DELETE FROM moves_2'],
+        ['boxes/1', 'UPDATE moves SET year = 1'],
+        ['boxes/1', 'CREATE TABLE moves_3 PARTITION OF moves FOR VALUES IN (3); INSERT INTO moves_3 VALUES (3, 3, 1)'],
+        ['boxes/1/items/11/tags/11,a', `${replica} UPDATE items SET box_id = 2 WHERE id = 11`],
         ['boxes/1', `${replica} TRUNCATE moves_2_all`],
         ['boxes/1', 'TRUNCATE moves_2'],
         ['boxes/1', 'TRUNCATE moves'],
@@ -162,6 +164,7 @@ describe.each(strategies)('what the guard covers under %s', (strategy) => {
       await a.lock('boxes/1');
       expect(await outcome('TRUNCATE moves_1')).toBe('passed');
       expect(await outcome('ALTER TABLE moves DETACH PARTITION moves_2; TRUNCATE moves_2')).toBe('passed');
+      expect(await outcome('ALTER TABLE moves DETACH PARTITION moves_2; DELETE FROM moves_2')).toBe('passed');
     });
   }
 });

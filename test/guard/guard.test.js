@@ -1,8 +1,10 @@
-import { eventually, expectStatus } from '../support/api.js';
+import { expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
+import { passTime } from '../support/clock.js';
 import { either, engine, types, useDatabase } from '../support/database.js';
 import { writeOutcome } from '../support/guard.js';
 import { strategies, useService } from '../support/service.js';
+import { installGuard } from './install.js';
 
 const { text, caseBlind, uuid } = types;
 const KEY = 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11';
@@ -33,9 +35,7 @@ describe.each(strategies)('the guard under %s', (strategy) => {
   const guard = (action) =>
     cli.run(['guard', action, '--database-url', database.url, '--config', cli.file(JSON.stringify(model))]);
   let a, outsider;
-  beforeAll(async () =>
-    expect(await guard('install')).toMatchObject({ code: 0, stdout: 'Installed the guard on 4 table(s).\n' }),
-  );
+  beforeAll(() => installGuard(database, model));
   beforeEach(async () => {
     a = await api.session('50% holder');
     outsider ??= await database.outsider();
@@ -95,6 +95,14 @@ describe.each(strategies)('the guard under %s', (strategy) => {
     expect(await outcome(`${settings} UPDATE odd SET n = 1`)).toBe(stopped);
   });
 
+  test('a write that begins no transaction is guarded too', async () => {
+    await a.lock('heads/1');
+    const stop = strategy === 'lease' ? /is locked by/ : /lock.*time/i;
+    await expect(outsider.query('INSERT INTO items (id, head_id) VALUES (13, 1)')).rejects.toThrow(stop);
+    await outsider.query('UPDATE items SET n = 7 WHERE id = 21');
+    expect(await database.query('SELECT id FROM items WHERE id = 13 OR n = 7')).toEqual([[21]]);
+  });
+
   test('an insert that is not yet committed holds off a lock', async () => {
     await outsider.query('BEGIN TRANSACTION; INSERT INTO items (id, head_id) VALUES (23, 2)');
     expect((await expectStatus(423, a.tryLock('heads/2'))).external).toBe(true);
@@ -102,8 +110,9 @@ describe.each(strategies)('the guard under %s', (strategy) => {
   });
 
   test('an expired lock stops nothing', async () => {
-    await (await api.session('50% holder', 2)).lock('heads/2');
-    await eventually(async () => (await outcome('INSERT INTO items (id, head_id) VALUES (23, 2)')) === 'passed');
+    await a.lock('heads/2');
+    await passTime(database, 301_000);
+    expect(await outcome('INSERT INTO items (id, head_id) VALUES (23, 2)')).toBe('passed');
     expect(await api.locks()).toEqual([]);
   });
 
@@ -143,6 +152,6 @@ describe.each(strategies)('the guard under %s', (strategy) => {
     expect(await insertUnderLock()).toBe('passed');
     await database.query((await guard('print')).stdout);
     expect(await insertUnderLock()).toBe(stopped);
-    expect((await guard('install')).code).toBe(0);
+    expect(await guard('install')).toEqual({ code: 0, stdout: 'Installed the guard on 4 table(s).\n', stderr: '' });
   });
 });

@@ -3,11 +3,9 @@ import { LockClient } from 'entity-lock/client';
 import { OptimisticLockError } from 'sequelize';
 import { inExamples, page, schema, serviceOptions } from '../examples/shop.js';
 import { expectStatus } from '../support/api.js';
-import { useCli } from '../support/cli.js';
 import { engine, useDatabase } from '../support/database.js';
 import { useService } from '../support/service.js';
-
-const cli = useCli();
+import { installGuard } from './install.js';
 
 test.each(['model.yaml', 'sequelize/invoices.js', 'ef-core/Shop.cs'])('the page shows all of examples/%s', (name) => {
   expect(page).toContain(` examples/${name}\n${readFileSync(inExamples(name), 'utf8')}\`\`\``);
@@ -19,8 +17,7 @@ test.each(['model.yaml', 'sequelize/invoices.js', 'ef-core/Shop.cs'])('the page 
   let example, session;
 
   beforeAll(async () => {
-    const flags = ['--database-url', database.url, '--config', serviceOptions.model];
-    expect(await cli.run(['guard', 'install', ...flags])).toMatchObject({ code: 0 });
+    await installGuard(database, serviceOptions.model);
     process.env.DATABASE_URL = await database.account({ 'SELECT, UPDATE': ['invoices'] });
     example = await import(inExamples('sequelize/invoices.js'));
     session = await new LockClient({ url: api.url }).openSession({ user: 'a' });

@@ -1,41 +1,19 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { sampleModel } from '../../dist/sample/sample.js';
 import { eventually, expectStatus } from '../support/api.js';
-import { withBriefSession } from '../support/brief-session.js';
-import { useCli } from '../support/cli.js';
+import { passTime } from '../support/clock.js';
 import { babelfish, either, engine, microsoft, snapshots, useDatabase } from '../support/database.js';
 import { begin, enter, enterSql, rollBack } from '../support/enter.js';
 import { writeOutcome } from '../support/guard.js';
-import { useService, withService } from '../support/service.js';
+import { withService } from '../support/service.js';
+import { RIGHTS, setNote, TABLES, useApplication } from './application.js';
 
 const strategy = 'lease';
-const RIGHTS = 'SELECT, INSERT, UPDATE, DELETE';
-const TABLES = ['invoices', 'invoice_positions'];
 const SNAPSHOT_LEVELS = either(['REPEATABLE READ', 'SERIALIZABLE'], microsoft && snapshots ? ['SNAPSHOT'] : []);
 // Babelfish refuses the other levels.
 const LEVELS = babelfish
   ? ['READ UNCOMMITTED', 'READ COMMITTED', 'SNAPSHOT']
   : [...new Set(['READ UNCOMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE', ...SNAPSHOT_LEVELS])];
-
-const cli = useCli();
-const setNote = (id, note = 'own') => `UPDATE invoices SET note = '${note}' WHERE id = ${id}`;
-
-/** A service, and two connections of an account that has rights on the model's tables alone. */
-function useApplication({ guard = false, model = sampleModel } = {}) {
-  const database = useDatabase();
-  const api = useService(database, { strategy, model });
-  const [app, second] = [{}, {}];
-  beforeAll(async () => {
-    // Babelfish has no ownership chains for procedures, so there it is the owner.
-    const url = babelfish ? database.url : await database.account({ [RIGHTS]: TABLES });
-    for (const connection of [app, second]) Object.assign(connection, await database.outsider(url));
-    if (!guard) return;
-    const flags = ['--database-url', database.url, '--config', cli.file(JSON.stringify(model))];
-    expect(await cli.run(['guard', 'install', ...flags])).toMatchObject({ code: 0 });
-  });
-  afterEach(() => Promise.all([app, second].map(rollBack)));
-  return { database, api, app, second };
-}
 
 async function expectHeldOutside(reply) {
   expect(await expectStatus(423, reply)).toMatchObject({ external: true, holders: [] });
@@ -86,27 +64,23 @@ describe.each([
 
   test.each(LEVELS)(
     'at %s, a transaction that hangs after a write stalls no heartbeat, reaper or other lock',
-    (level) =>
-      withBriefSession(api, 'a', async (a) => {
-        await rollBack(app);
-        const lock = await a.lock('invoices/3');
-        // If the session has expired meanwhile, the heartbeat says so, and the test starts over with a longer one.
-        const failure = await enter(app, a, lock, level)
-          .then(() => app.query(setNote(3)))
-          .then(
-            () => undefined,
-            (error) => error,
-          );
-        await expectStatus(200, a.post('/v1/session/heartbeat'));
-        expect(failure).toBeUndefined();
-        await eventually(() => database.value(`SELECT 1 FROM entity_lock.ended_locks WHERE id = '${lock.id}'`));
+    async (level) => {
+      const a = await api.session('a');
+      const lock = await a.lock('invoices/3');
+      await enter(app, a, lock, level);
+      await app.query(setNote(3));
+      await expectStatus(200, a.post('/v1/session/heartbeat'));
+      await passTime(database, 301_000);
+      expect(await database.value(`SELECT reason FROM entity_lock.ended_locks WHERE id = '${lock.id}'`)).toBe(
+        'expired',
+      );
 
-        const b = await api.session('b');
-        await expectStatus(200, b.save(await b.lock('invoices/4'), { path: 'invoices/4', data: { note: level } }));
-        await expectHeldOutside(b.tryLock('invoices/3'));
-        await rollBack(app);
-        expect((await b.lock('invoices/3')).entities[0].data.note).toBeNull();
-      }),
+      const b = await api.session('b');
+      await expectStatus(200, b.save(await b.lock('invoices/4'), { path: 'invoices/4', data: { note: level } }));
+      await expectHeldOutside(b.tryLock('invoices/3'));
+      await rollBack(app);
+      expect((await b.lock('invoices/3')).entities[0].data.note).toBeNull();
+    },
   );
 });
 
@@ -281,7 +255,8 @@ describe('an entered transaction', () => {
 
 describe("in the release's schema, under an account that may create nothing", () => {
   const database = useDatabase();
-  const migration = (name) => readFileSync(new URL(`../../sql/${engine}/migrations/${name}`, import.meta.url), 'utf8');
+  const folder = new URL(`../../sql/${engine}/migrations/`, import.meta.url);
+  const migration = (name) => readFileSync(new URL(name, folder), 'utf8');
 
   test("the service serves and names the file, and the DBA's run of it needs no restart and no grant", async () => {
     await database.query(migration('001-leases.sql'));
@@ -302,6 +277,9 @@ describe("in the release's schema, under an account that may create nothing", ()
       await expectHeldOutside(a.tryLock('invoices/1'));
       await rollBack(database);
     });
-    await withService({ url }, { strategy }, (api) => expect(warnings(api)).toEqual([]));
+    for (const name of readdirSync(folder).sort().slice(2)) await database.query(migration(name));
+    await withService({ url }, { strategy }, (api) =>
+      expect(api.log.filter(({ message }) => message.includes('.sql'))).toEqual([]),
+    );
   });
 });

@@ -2,7 +2,7 @@ import { qualifiedName, type Table } from '../../model/catalogue.js';
 import { type Query, sql } from '../../database/statement.js';
 import { advice, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
-import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';
+import { type GuardedTable, type InstalledGuard, tablesRead } from '../guard.js';
 import { serverOption } from './diagnose.js';
 import { parameter, quote } from './quote.js';
 
@@ -53,7 +53,7 @@ async function brokenChains(query: Query, guarded: GuardedTable): Promise<Findin
   const ownerOf = async ({ id }: Table): Promise<unknown> => (await query(sql(OWNER, id))).rows[0]?.[0];
   const owner = await ownerOf(guarded.table);
   const findings: Finding[] = [];
-  for (const table of tablesRead(guarded, leavesUnseen)) {
+  for (const table of tablesRead(guarded)) {
     const reads = `The guard of ${qualifiedName(guarded.table)} reads ${qualifiedName(table)}`;
     if ((await ownerOf(table)) !== owner) {
       findings.push(advice(`${reads}, which has another owner. Writes fail for each account without SELECT on it.`));

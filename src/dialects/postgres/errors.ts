@@ -6,6 +6,7 @@ import type { Statement } from '../../database/statement.js';
 /** By SQLSTATE, or by its class. */
 const KINDS: Record<string, FailureKind | undefined> = {
   '55P03': 'busy',
+  EL423: 'busy', // the guard's refusal, under entity_lock.own_error_codes
   '40001': 'deadlock',
   '40P01': 'deadlock',
   '23505': 'duplicate',

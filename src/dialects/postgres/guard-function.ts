@@ -1,188 +1,245 @@
-// The source of a table's trigger function. It collects the row keys that a write touches, and asks who holds one.
-import type { CatalogueColumn } from '../../model/catalogue.js';
+/*
+ * The source of a table's trigger function. It works in two steps:
+ *
+ * 1. It locks the rows that the write affects without writing them: the parent that a row enters, and the rows below
+ *    one that moves or goes. That waits for a lock of the `transaction` strategy, and keeps grants away until the commit.
+ * 2. It asks who holds a lease on any of those rows, on a written row, or on a row above one.
+ */
 import { type EntityType, lineage, subtree } from '../../model/entity-type.js';
-import { itemAt } from '../../support/lists.js';
-import { type Child, type GuardedTable, isChild, leavesUnseen, STALE_GUARD, waysDown } from '../guard.js';
 import {
-  aliasOf,
-  columnOf,
-  joinsUpward,
-  lineageConditions,
-  linkCondition,
-  placeConditions,
-  readList,
-} from '../path-sql.js';
-import { ROW_KEY_LENGTH, ROW_KEY_SEPARATOR } from '../row-key.js';
+  type Child,
+  childrenOf,
+  columnsAbove,
+  columnsUsed,
+  type GuardedTable,
+  isChild,
+  ownEnd,
+  parentEnd,
+  pathColumns,
+  placesAdoptedFrom,
+  STALE_GUARD,
+  waysDown,
+} from '../guard.js';
+import { placeConditions } from '../path-sql.js';
 import { WRITER_SETTING } from './control-statements.js';
+import {
+  down,
+  keysBelow,
+  keysUpward,
+  listOf,
+  READ,
+  rowsUnder,
+  spelled,
+  toParents,
+  valuesOnlyIn,
+} from './guard-queries.js';
 import { literal } from './quote.js';
 
-type Row = 'OLD' | 'NEW';
+/** The row trigger's name, with which the names of the other triggers begin. */
+export const ROW_TRIGGER = 'entity_lock_guard';
 
-const all = (conditions: string[]): string => conditions.join(' AND ');
+/** A test of the table `c`. A write through an inheritance parent fires only the parent's statement triggers. */
+export const NO_INHERITED_WRITES = '(c.relispartition OR NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid))';
+
+/** Row keys are looked up in batches, so that a write of any size needs little memory. */
+const KEYS_AT_ONCE = 10_000;
+const LOCK = 'FOR NO KEY UPDATE';
+const HAS_LEASES = `to_regproc('entity_lock.holder_of_rows') IS NOT NULL`;
+const ASK = 'holder := coalesce(holder, entity_lock.holder_of_rows(row_keys, writer));';
+
+/** The rows as they were and as they are, each as a table or a subquery. An insert and a delete have only one. */
+interface Write {
+  before?: string;
+  after?: string;
+}
 
 /** Indents by line, but not inside a name or a literal, where a line break is part of the text. */
 const indented = (statement: string): string =>
   `  ${statement}`.replace(/'[^']*'|"[^"]*"|\n/g, (found) => (found === '\n' ? '\n  ' : found));
 
-function when(condition: string, statements: string[], otherwise: string[] = []): string {
-  const rest = otherwise.length > 0 ? ['ELSE', ...otherwise.map(indented)] : [];
-  return [`IF ${condition} THEN`, ...statements.map(indented), ...rest, 'END IF;'].join('\n');
+function when(condition: string, statements: string[]): string[] {
+  return statements.length > 0 ? [`IF ${condition} THEN`, ...statements.map(indented), 'END IF;'] : [];
 }
 
-export function rowKeyStart(type: EntityType): string {
-  return `concat_ws(chr(${ROW_KEY_SEPARATOR}), ${literal(type.id)}, `;
+function attempt(statements: string[], handlers: string[]): string[] {
+  return ['BEGIN', ...statements.map(indented), 'EXCEPTION', ...handlers.map(indented), 'END;'];
 }
 
-function rowKeyOf(type: EntityType, alias: string = aliasOf(type)): string {
-  return `left(${rowKeyStart(type)}${readList(alias, type.key).join(', ')}), ${ROW_KEY_LENGTH})`;
+/**
+ * Lets the write pass, with a warning, if a migration has made the statements invalid. They must lock no row, because
+ * a subtransaction that does takes a transaction id of its own, and many of those slow the whole server down.
+ */
+function passIfStale(statements: string[]): string[] {
+  if (statements.length === 0) return [];
+  return attempt(statements, [
+    'WHEN insufficient_privilege THEN RAISE;',
+    'WHEN syntax_error_or_access_rule_violation OR invalid_schema_name OR data_exception THEN',
+    `  RAISE WARNING ${literal(`entity-lock: the guard of % ${STALE_GUARD}`)}, TG_TABLE_NAME USING DETAIL = SQLERRM;`,
+    '  RETURN NULL;',
+  ]);
 }
 
-/** The columns that a guard names in a type's own table. */
-export function columnsUsed(type: EntityType): CatalogueColumn[] {
+const count = (froms: string[]): string => froms.map((from) => `(SELECT count(*) FROM ${from})`).join('\n+ ');
+
+/** Whether an update has changed any row's path, or the paths below it. Most change none. */
+function anyMoved(places: EntityType[], before: string, after: string): string {
+  const columns = places.flatMap((type) => [...pathColumns(type), ...childrenOf(type).flatMap(parentEnd)]);
+  const inPlaces = places.map((type) => placeConditions(type, 't0').join(' AND ')).filter((test) => test !== '');
+  const select = (rows: string): string =>
+    `SELECT ${[spelled('t0', [...new Set(columns)]), ...inPlaces].join(', ')} FROM ${rows} AS t0`;
+  return `TG_OP <> 'UPDATE' OR EXISTS (${select(after)}\n  EXCEPT ALL ${select(before)})`;
+}
+
+/** The parents that rows have entered. */
+function parentsEntered({ places }: GuardedTable, { before, after }: Write, ending: string): string[] {
+  if (after === undefined) return [];
+  return places.filter(isChild).map((type) => toParents(valuesOnlyIn(type, ownEnd(type), after, before), type, ending));
+}
+
+/** Written rows under which the child's rows have lost their paths. */
+function leaving({ places }: GuardedTable, { before, after }: Write): [start: string, child: Child][] {
+  if (before === undefined) return [];
+  return places
+    .flatMap(childrenOf)
+    .map((child) => [valuesOnlyIn(child.link.parent, columnsAbove(child), before, after), child]);
+}
+
+/** Written rows that may have given a second path to rows of the child. */
+function adopting({ places, model }: GuardedTable, { before, after }: Write): [start: string, child: Child][] {
+  if (after === undefined) return [];
+  return places
+    .flatMap(childrenOf)
+    .filter((child) => placesAdoptedFrom(child, model).length > 0)
+    .map((child) => [valuesOnlyIn(child.link.parent, columnsAbove(child), after, before), child]);
+}
+
+/**
+ * Two transactions that insert under the same parents in opposite orders would wait for each other. The one that the
+ * server picks goes on without the lock. That is safe: the other holds the parent, and is waiting for this one to end.
+ */
+function lockParents(guarded: GuardedTable, write: Write): string[] {
+  const free = count(parentsEntered(guarded, write, `${LOCK} SKIP LOCKED`));
+  const all = count(parentsEntered(guarded, write, LOCK));
+  if (all === '') return [];
+  const wait = attempt([`PERFORM ${all};`], [`WHEN deadlock_detected THEN PERFORM ${free};`]);
+  return when('parents > 0', when(`parents > ${free}`, wait));
+}
+
+function collect(selects: string[]): string[] {
+  if (selects.length === 0) return [];
   return [
-    ...type.key,
-    ...type.where.keys(),
-    ...(type.softDelete ? [type.softDelete] : []),
-    ...(type.link?.pairs.map((pair) => pair.own) ?? []),
-    ...type.children.filter(isChild).flatMap(({ link }) => link.pairs.map((pair) => pair.referenced)),
+    `FOR row_key IN ${selects.join('\nUNION ALL ')}\nLOOP`,
+    '  row_keys := row_keys || row_key;',
+    `  CONTINUE WHEN cardinality(row_keys) < ${KEYS_AT_ONCE};`,
+    `  ${ASK}`,
+    `  row_keys := '{}';`,
+    'END LOOP;',
+  ];
+}
+
+function onWrite(guarded: GuardedTable, write: Write): string[] {
+  const { places, model } = guarded;
+  const { before, after } = write;
+  const isUpdate = before !== undefined && after !== undefined;
+  const ifMoved = (statements: string[]): string[] => (isUpdate ? when('moved', statements) : statements);
+  const upward = (rows: string | undefined): string[] =>
+    rows === undefined ? [] : places.flatMap((type) => keysUpward(type, rows));
+
+  const ways = [...leaving(guarded, write), ...adopting(guarded, write)].flatMap(([start, child]) =>
+    waysDown(child).map((way) => ({ start, way })),
+  );
+  const parents = count(parentsEntered(guarded, write, READ));
+  const below = count(ways.map(({ start, way }) => down(start, way, READ)));
+  const aboveAdopted = adopting(guarded, write).flatMap(([start, child]) =>
+    placesAdoptedFrom(child, model).flatMap((type) => keysUpward(type, rowsUnder(start, child, columnsUsed(type)))),
+  );
+  return [
+    // Counting the rows first also proves that the statements which lock them are still valid.
+    ...passIfStale([
+      ...(isUpdate ? [`moved := ${anyMoved(places, before, after)};`] : []),
+      ...ifMoved([...(parents ? [`parents := ${parents};`] : []), ...(below ? [`below := ${below};`] : [])]),
+    ]),
+    ...lockParents(guarded, write),
+    ...when(
+      'below > 0',
+      ways.map(({ start, way }) => `PERFORM FROM ${down(start, way, LOCK)};`),
+    ),
+    ...when(
+      HAS_LEASES,
+      passIfStale([
+        ...collect(upward(before)),
+        ...ifMoved(collect(upward(after))),
+        ...when('below > 0', collect([...ways.map(({ start, way }) => keysBelow(start, way)), ...aboveAdopted])),
+        ASK,
+      ]),
+    ),
   ];
 }
 
 /**
- * Lets the write pass, with a warning, once a table or column has been renamed or dropped. An exception handler would
- * do it too, but at the price of a subtransaction for every row.
+ * The row trigger's one row, as sets. The mention of the table makes a connection plan again when the table is altered.
+ * Otherwise it would go on expecting the columns' old types.
  */
-function passIfStale(own: EntityType[], others: EntityType[]): string {
-  const uses = (table: string, type: EntityType): string[] =>
-    columnsUsed(type).map((column) => `(${table}, ${literal(column.name)}::name)`);
-  const used = new Set([
-    ...own.flatMap((type) => uses('TG_RELID', type)),
-    ...others.flatMap((type) => uses(`to_regclass(${literal(type.table.sql)})::oid`, type)),
-  ]);
-  return when(
-    `EXISTS (SELECT FROM (VALUES ${[...used].join(', ')}) AS used (relation, name)
-  WHERE (SELECT attnum FROM pg_attribute WHERE attrelid = used.relation AND attname = used.name) IS NULL)`,
-    [`RAISE WARNING ${literal(`entity-lock: the guard of % ${STALE_GUARD}`)}, TG_TABLE_NAME;`, 'RETURN NULL;'],
-  );
-}
-
-function isInPlace(type: EntityType, row: Row): string {
-  return all([`TG_OP <> '${row === 'OLD' ? 'INSERT' : 'DELETE'}'`, ...placeConditions(type, row)]);
-}
-
-/** The row is in its place at one end of the write, and at the other it is not, or has other values in these columns. */
-function onlyAs(type: EntityType, row: Row, columns: CatalogueColumn[]): string {
-  const values = (of: Row): string => `ROW(${columns.map((column) => columnOf(of, column)).join(', ')})`;
-  const other = isInPlace(type, row === 'OLD' ? 'NEW' : 'OLD');
-  return `${isInPlace(type, row)} AND (${other} AND ${values('OLD')} IS NOT DISTINCT FROM ${values('NEW')}) IS NOT TRUE`;
-}
-
-/** A row that enters an entity locks its parent. That waits for a held transaction, and holds off a new lock. */
-function lockParent(type: Child): string {
-  const { parent, pairs } = type.link;
-  const alias = aliasOf(parent);
-  const conditions = [linkCondition(type, 'NEW', alias), ...placeConditions(parent, alias)];
-  const enters = onlyAs(
-    type,
-    'NEW',
-    pairs.map((pair) => pair.own),
-  );
-  return when(enters, [`PERFORM 1 FROM ${parent.table.sql} AS ${alias} WHERE ${all(conditions)} FOR NO KEY UPDATE;`]);
-}
-
-/** The row keys of each row above one, as an array. */
-function keysAbove(type: Child, row: string): string {
-  const { parent } = type.link;
-  const keys = lineage(parent).map((ancestor) => rowKeyOf(ancestor));
-  return `ARRAY(SELECT unnest(ARRAY[${keys.join(', ')}])
-    FROM ${parent.table.sql} AS ${aliasOf(parent)}${joinsUpward(parent)}
-    WHERE ${all([linkCondition(type, row, aliasOf(parent)), ...lineageConditions(parent)])})`;
-}
-
-function keysUpward(type: EntityType, row: string): string {
-  return `ARRAY[${rowKeyOf(type, row)}]${isChild(type) ? ` || ${keysAbove(type, row)}` : ''}`;
-}
-
-/** A row that leaves its entity takes the rows below it along, so they count as written. */
-function collectBelow(child: Child): string {
-  const { parent, pairs } = child.link;
-  const collect = waysDown(child).map((way) => {
-    const last = itemAt(way, way.length - 1);
-    const joins = way
-      .slice(1)
-      .map(
-        (type) =>
-          ` JOIN ${type.table.sql} AS ${aliasOf(type)} ON ${linkCondition(type, aliasOf(type), aliasOf(type.link.parent))}`,
-      );
-    const conditions = [
-      linkCondition(child, aliasOf(child), 'OLD'),
-      ...way.flatMap((type) => placeConditions(type, aliasOf(type))),
-    ];
-    return `row_keys := row_keys || ARRAY(SELECT ${rowKeyOf(last)}
-    FROM ${child.table.sql} AS ${aliasOf(child)}${joins.join('')}
-    WHERE ${all(conditions)} FOR NO KEY UPDATE OF ${aliasOf(last)});`;
-  });
-  const leaves = onlyAs(
-    parent,
-    'OLD',
-    pairs.map((pair) => pair.referenced),
-  );
-  // In that role, foreign keys neither refuse nor cascade.
-  const unseen = leavesUnseen(child) ? [] : [`current_setting('session_replication_role') = 'replica'`];
-  return when(all([leaves, ...unseen]), [passIfStale([], subtree(child)), ...collect]);
+function oneRow({ table, places }: GuardedTable): Write {
+  const row = (record: string, without: string): string =>
+    `(SELECT ${listOf(record, places.flatMap(columnsUsed))} WHERE TG_OP <> '${without}' AND ${literal(table.sql)}::regclass IS NOT NULL)`;
+  return { before: row('OLD', 'INSERT'), after: row('NEW', 'DELETE') };
 }
 
 function holderOfTypes(types: EntityType[]): string {
   return `entity_lock.holder_of_types(ARRAY[${[...new Set(types)].map((type) => literal(type.id)).join(', ')}]::text[])`;
 }
 
-/** Any lock on, above or below a table stops its TRUNCATE. A partition is searched, so that an old one can be cleared. */
+/** Any lease on, above or below a table stops its TRUNCATE. A partition is searched, so that an old one can be cleared. */
 function onTruncate({ table, places }: GuardedTable): string[] {
   const below = places.flatMap((type) => subtree(type).slice(1));
   const anyHolder = `holder := ${holderOfTypes([...places.flatMap(lineage), ...below])};`;
-  if (table.partitions.length === 0) return [anyHolder];
-  const searches = places.map((type) => {
-    const alias = aliasOf(type);
-    const holder = `entity_lock.holder_of_rows(${keysUpward(type, alias)}, '')`;
-    const rest = ` AS ${alias} WHERE ${all([...placeConditions(type, alias), 'true'])}) AS rows WHERE held IS NOT NULL LIMIT 1`;
-    const query = `${literal(`SELECT held FROM (SELECT ${holder} AS held FROM `)} || TG_RELID::regclass || ${literal(rest)}`;
-    return when('holder IS NULL', [`EXECUTE ${query} INTO holder;`]);
-  });
-  return [
-    // A partition that is detached loses the row trigger, and keeps this one.
-    when(`NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = 'entity_lock_guard')`, [
-      'RETURN NULL;',
-    ]),
+  if (table.partitions.length === 0) return when(HAS_LEASES, [anyHolder]);
+  const keys = places.flatMap((type) => keysUpward(type, 'truncated')).join(' UNION ALL ');
+  const search = `) SELECT held FROM (${keys}) AS keys (key), entity_lock.holder_of_rows(ARRAY[key], '') AS held WHERE held IS NOT NULL LIMIT 1`;
+  return when(HAS_LEASES, [
     anyHolder,
-    when('holder IS NOT NULL AND pg_partition_root(TG_RELID) <> TG_RELID', [
+    ...when('holder IS NOT NULL AND pg_partition_root(TG_RELID) <> TG_RELID', [
       `holder := ${holderOfTypes(below)};`,
-      ...searches,
+      ...when(
+        'holder IS NULL',
+        passIfStale([
+          `EXECUTE 'WITH truncated AS NOT MATERIALIZED (TABLE ' || TG_RELID::regclass || ${literal(search)} INTO holder;`,
+        ]),
+      ),
     ]),
-  ];
+  ]);
+}
+
+/** A partition that is detached loses the row trigger and keeps the others, although it has left the model. */
+function passIfDetached({ table }: GuardedTable): string[] {
+  const detached = `NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = '${ROW_TRIGGER}')`;
+  return table.partitions.length > 0 ? when(detached, ['RETURN NULL;']) : [];
 }
 
 export function guardFunction(guarded: GuardedTable): string {
-  const { places } = guarded;
-  const above = places.flatMap((type) => lineage(type).slice(0, -1));
-  const collect = (type: EntityType, row: Row): string =>
-    when(isInPlace(type, row), [`row_keys := row_keys || ${keysUpward(type, row)};`]);
-  const writer = `coalesce(current_setting('${WRITER_SETTING}', true), '')`;
+  const cases: [string, string[]][] = [
+    [`TG_LEVEL = 'ROW'`, onWrite(guarded, oneRow(guarded))],
+    [`TG_OP = 'INSERT'`, onWrite(guarded, { after: 'new_rows' })],
+    [`TG_OP = 'UPDATE'`, onWrite(guarded, { before: 'old_rows', after: 'new_rows' })],
+    [`TG_OP = 'DELETE'`, onWrite(guarded, { before: 'old_rows' })],
+    [`TG_OP = 'TRUNCATE'`, onTruncate(guarded)],
+  ];
   return [
     '',
     '#variable_conflict use_variable',
-    `DECLARE\n  row_keys text[] := '{}';\n  holder text;\nBEGIN`,
-    passIfStale(places, above),
-    when(`TG_OP <> 'TRUNCATE'`, [
-      ...places.filter(isChild).map(lockParent),
-      ...places.flatMap((type) => type.children.filter(isChild).map(collectBelow)),
-    ]),
-    when(`to_regprocedure('entity_lock.holder_of_rows(text[], text)') IS NULL`, ['RETURN NULL;']),
-    when(`TG_OP = 'TRUNCATE'`, onTruncate(guarded), [
-      ...places.flatMap((type) => [collect(type, 'OLD'), collect(type, 'NEW')]),
-      `holder := entity_lock.holder_of_rows(row_keys, ${writer});`,
-    ]),
-    when('holder IS NOT NULL', [
-      `RAISE EXCEPTION 'entity-lock: this row of % is locked by %', TG_TABLE_NAME, holder USING ERRCODE = 'lock_not_available';`,
+    'DECLARE',
+    `  writer text := coalesce(current_setting('${WRITER_SETTING}', true), '');`,
+    `  moved boolean;\n  parents bigint := 0;\n  below bigint := 0;`,
+    `  row_key text;\n  row_keys text[] := '{}';\n  holder text;`,
+    'BEGIN',
+    ...passIfDetached(guarded),
+    'CASE',
+    ...cases.flatMap(([test, statements]) => [`WHEN ${test} THEN`, ...statements.map(indented)]),
+    'END CASE;',
+    ...when('holder IS NOT NULL', [
+      `RAISE EXCEPTION 'entity-lock: this row of % is locked by %', TG_TABLE_NAME, holder USING CONSTRAINT = 'entity_lock_guard',`,
+      `  ERRCODE = CASE current_setting('entity_lock.own_error_codes', true) WHEN 'on' THEN 'EL423' ELSE '55P03' END;`,
     ]),
     'RETURN NULL;\nEND\n',
   ].join('\n');

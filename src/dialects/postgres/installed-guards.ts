@@ -2,11 +2,21 @@ import { qualifiedName } from '../../model/catalogue.js';
 import type { Query } from '../../database/statement.js';
 import { advice, fault, type Finding } from '../finding.js';
 import { GUARD_NAME } from '../guard-name.js';
-import { type GuardedTable, type InstalledGuard, leavesUnseen, tablesRead } from '../guard.js';
+import { type GuardedTable, type InstalledGuard, tablesRead } from '../guard.js';
+import { NO_INHERITED_WRITES, ROW_TRIGGER } from './guard-function.js';
 import { records } from './records.js';
 import { arrayText, quote } from './quote.js';
 
 const FUNCTIONS = `pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace`;
+
+/**
+ * The tables where the function `p` sees every write. Its triggers for rows and for TRUNCATE must fire always. The
+ * first may fire only in replication if the three statement triggers see all the other writes.
+ */
+const COVERED = `
+  SELECT c.oid::text FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid WHERE t.tgfoid = p.oid GROUP BY c.oid, c.relispartition
+  HAVING count(*) FILTER (WHERE t.tgenabled = 'A' AND t.tgname IN ('${ROW_TRIGGER}', '${ROW_TRIGGER}_truncate')) = 2
+    OR (string_agg(t.tgenabled::text, '' ORDER BY t.tgenabled) = 'AOOOR' AND ${NO_INHERITED_WRITES})`;
 
 /** A guard is known by its function, which stays when its table is renamed, moved or dropped. */
 const GUARDS = `
@@ -14,9 +24,8 @@ const GUARDS = `
     (SELECT json_build_object('id', c.oid::text, 'schema', cn.nspname, 'name', c.relname)
       FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid JOIN pg_namespace cn ON cn.oid = c.relnamespace
       WHERE t.tgfoid = p.oid ORDER BY c.relispartition, t.tgname, c.oid LIMIT 1) AS "table",
-    EXISTS (SELECT FROM pg_trigger WHERE tgfoid = p.oid AND tgenabled IN ('D', 'R')) AS disabled,
-    ARRAY(SELECT tgrelid::text FROM pg_trigger WHERE tgfoid = p.oid AND tgenabled = 'A'
-      GROUP BY tgrelid HAVING count(*) = 2) AS covers
+    EXISTS (SELECT FROM pg_trigger WHERE tgfoid = p.oid AND tgenabled = 'D') AS disabled,
+    ARRAY(${COVERED}) AS covers
   FROM ${FUNCTIONS} WHERE p.prorettype = 'trigger'::regtype AND p.proname ~ $1 ORDER BY 1, 2`;
 
 const OWNER = `owner AS (
@@ -56,7 +65,7 @@ export async function installedGuards(query: Query): Promise<InstalledGuard[]> {
 export async function obstacles(query: Query, guards: [InstalledGuard, GuardedTable][]): Promise<Finding[]> {
   const findings: Finding[] = [];
   for (const [{ schema, name }, guarded] of guards) {
-    const values = [schema, name, arrayText(tablesRead(guarded, leavesUnseen).map(({ id }) => id))];
+    const values = [schema, name, arrayText(tablesRead(guarded).map(({ id }) => id))];
     const subject = `The guard of ${qualifiedName(guarded.table)} runs as`;
     for (const { owner, what } of await records<Record<'owner' | 'what', string>>(query, MISSING_RIGHTS, ...values)) {
       findings.push(

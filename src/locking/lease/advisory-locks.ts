@@ -1,6 +1,6 @@
 /*
- * The advisory locks of the lease strategy. Their names are a stored format: version 0.1.0 takes some of them, and so
- * does `entity_lock.enter` in sql/ENGINE/migrations/002-enter.sql.
+ * The advisory locks of the lease strategy. Their names are a stored format: released versions take them too, and so
+ * does `entity_lock.enter` in sql/ENGINE/migrations.
  *
  *   Name          A grant                       `enter`                      A grant of 0.1.0
  *   root:ROOT     shared                        shared                       exclusive
@@ -9,9 +9,9 @@
  *   entered:PATH  tries those above its paths   exclusive, for its paths
  *   within:PATH   tries its paths               shared, for those and above
  *
- * So grants on one root take turns, of whatever version. An entered transaction holds off 0.1.0 on the whole root, and
- * today's grants only where their paths overlap. It holds no row of the lease tables, so it outlasts a break or an
- * expiry, and delays neither.
+ * Two grants on one root therefore never run at the same time, whatever their versions. A transaction that has called
+ * `enter` keeps grants off the paths that overlap its own, and keeps a grant of 0.1.0 off the whole root. It locks no
+ * row of the lease tables. So its lease can be broken or expire without waiting, and its paths stay closed until it ends.
  */
 import { rootOf } from '../../api/path-text.js';
 import { DatabaseError } from '../../database/database-error.js';
@@ -28,7 +28,7 @@ type Turn = Pick<Claim, 'paths' | 'sessionId'>;
 export function takeTurns(control: ControlStatements, turns: Turn[]): Statement {
   const roots = rootsOf(turns.flatMap(({ paths }) => paths)).sort();
   const sessions = turns.flatMap(({ sessionId }) => sessionId || []).sort();
-  // One order for all, so that none waits for another in a circle.
+  // Every transaction takes them in the same order, so that no two can deadlock.
   return control.lockEach([
     ...roots.map((root): AdvisoryLock => [`root:${root}`, 'shared']),
     ...sessions.map((id): AdvisoryLock => [`session:${id}`, 'exclusive']),
@@ -36,7 +36,7 @@ export function takeTurns(control: ControlStatements, turns: Turn[]): Statement 
   ]);
 }
 
-/** Every shorter text that ends before a slash, from the root on. */
+/** The path's prefixes, from its root on: `a/1` and `a/1/b` for `a/1/b/2`. */
 function above(path: string): string[] {
   const prefixes: string[] = [];
   for (let end = rootOf(path).length; end > 0 && end < path.length; end = path.indexOf('/', end + 1)) {
@@ -46,7 +46,9 @@ function above(path: string): string[] {
 }
 
 /**
- * Keeps `enter` off these paths until the transaction ends. Call it in the paths' turn, and before reading their rows.
+ * Keeps `enter` off these paths until the transaction ends. The caller must have called {@link takeTurns} for them, or
+ * two grants would take each other for an entered transaction. It must read the rows only afterwards, or it could miss
+ * what an entered transaction has just committed.
  * @throws `busy` at once, if a transaction has entered a lease on, above or below one.
  */
 export async function requireUnentered(

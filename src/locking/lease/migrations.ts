@@ -5,17 +5,21 @@ import type { Database } from '../../database/database.js';
 import { sql } from '../../database/statement.js';
 import type { Transaction } from '../../database/transaction.js';
 
-/** How many lock time-outs an instance sits through while another migrates. */
+/** How often an instance tries again after a lock time-out, while another instance is migrating. */
 const WAITS = 60;
 
-/** The migrations that the service can do without, each with what is missing until it is applied. */
+/**
+ * The migrations that the service can do without, each with what is missing until it is applied. Every file after the
+ * first must be here, because an upgraded service must start under an account that may create nothing.
+ */
 const OPTIONAL: Record<string, string | undefined> = {
   '002-enter.sql': 'applications cannot call entity_lock.enter',
+  '003-finish.sql': 'applications cannot call entity_lock.finish or entity_lock.holder',
 };
 
 /**
- * Each migration leaves its number in the table. One that older releases can run beside leaves it negative, because
- * a release refuses to start if the highest number is one that it does not know.
+ * Each migration records its number in the table. A release refuses to start if the highest number there is one that it
+ * does not know. So a migration that older releases can run beside records its number as a negative one.
  */
 async function installedVersion({ dialect }: Database, transaction: Transaction, known: number): Promise<number> {
   if ((await transaction.execute(dialect.lease.installed)).rows.length === 0) return 0;

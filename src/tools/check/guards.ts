@@ -8,7 +8,7 @@ import { unquote } from '../../model/names.js';
 const INSTALL = 'Run "entity-lock guard install".';
 
 const NAME = String.raw`"(?:[^"]|"")+"|\[(?:[^\]]|\]\])+\]`;
-/** In the source of any release: a table, a column, or else a literal or a name to pass over. */
+/** Finds the tables and columns in the source of any release's guard. It matches literals and other names to skip them. */
 const REFERENCE = new RegExp(
   String.raw`\b(?:FROM|JOIN) (${NAME})\.(${NAME})|\b(?:OLD|NEW|parent|t\d+|[dikop])\.(${NAME})|'[^']*'|(?<!ARRAY|text)(?:${NAME})`,
   'g',
@@ -52,7 +52,7 @@ export async function brokenGuards({ dialect, query }: Database, catalogue: Cata
 const sameText = (a: string, b: string): boolean =>
   a.replaceAll('\r\n', '\n').trim() === b.replaceAll('\r\n', '\n').trim();
 
-/** Whether the model's guard is whole, up to date and working. To have none at all is a choice, and no finding. */
+/** Whether the model's guard is whole, up to date and working. A model with no guard at all gives no finding. */
 export async function guardFindings(database: Database, model: Model, catalogue: Catalogue): Promise<Finding[]> {
   const { guard } = database.dialect;
   const installed = guardsOfModel(guard, await guard.installed(database.query), model);
