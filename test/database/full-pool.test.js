@@ -6,7 +6,7 @@ import { withService } from '../support/service.js';
 const database = useDatabase();
 const onePooled = { poolSize: 1, databaseTimeoutMs: 6000, lockTimeoutMs: 500 };
 
-test('a request that gets no connection because others use them all is told capacity', async () => {
+test.concurrent('a request that gets no connection because others use them all is told capacity', async () => {
   let entered;
   let busy = true;
   const inHook = new Promise((resolve) => (entered = resolve));
@@ -26,14 +26,17 @@ test('a request that gets no connection because others use them all is told capa
   });
 });
 
-test('requests that queue behind connections to a silent database are told database-unavailable', async () => {
-  const proxy = await startProxy(database);
-  await withService({ url: proxy.url }, onePooled, async (api) => {
-    await api.read('invoices/1');
-    proxy.unplug();
-    const problems = await Promise.all(
-      [1, 2, 3, 4].map((id) => expectStatus(503, api.get(`/v1/entities/invoices/${id}`))),
-    );
-    expect(problems.map(({ code }) => code)).toEqual(Array(4).fill('database-unavailable'));
-  }).finally(() => proxy.close());
-});
+test.concurrent(
+  'requests that queue behind connections to a silent database are told database-unavailable',
+  async () => {
+    const proxy = await startProxy(database);
+    await withService({ url: proxy.url }, onePooled, async (api) => {
+      await api.read('invoices/2');
+      proxy.unplug();
+      const problems = await Promise.all(
+        [2, 3, 4, 5].map((id) => expectStatus(503, api.get(`/v1/entities/invoices/${id}`))),
+      );
+      expect(problems.map(({ code }) => code)).toEqual(Array(4).fill('database-unavailable'));
+    }).finally(() => proxy.close());
+  },
+);

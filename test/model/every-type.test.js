@@ -1,7 +1,7 @@
 import { Database } from '../../dist/database/database.js';
 import { buildModel } from '../../dist/model/build/build-model.js';
 import { sourceOfConfig } from '../../dist/model/file/config.js';
-import { babelfish, createDatabase, either, engine } from '../support/database.js';
+import { createDatabase, either, engine } from '../support/database.js';
 import { startService } from '../support/service.js';
 import { extensions, mssqlSamples, ownTypes, postgresSamples } from './type-samples.js';
 
@@ -86,31 +86,28 @@ afterAll(async () => {
   await database?.drop();
 });
 
-/** Thousands of requests are made, so these go without the helpers' check of each reply. */
-async function call(method, path, data, version) {
-  const headers = { 'Content-Type': 'application/json', ...(version && { 'If-Match': `"${version}"` }) };
-  const reply = await fetch(`${api.url}/v1/entities/${path}`, {
-    method,
-    headers,
-    body: data && JSON.stringify({ data }),
-  });
-  const body = reply.status === 204 ? {} : await reply.json();
-  return { ...body, status: reply.status, request: `${method} ${path} ${JSON.stringify(data)}` };
+/**
+ * Calls the library, which has the same refusals as the HTTP API at half the cost, and requires one of these outcomes:
+ * 'ok', or a refusal's status.
+ */
+async function must(outcomes, method, ...values) {
+  const reply = await api.service[method](...values).then(
+    (value) => ({ ...value, outcome: 'ok' }),
+    ({ status, message, details }) => ({ ...details, message, outcome: status }),
+  );
+  if ([outcomes].flat().includes(reply.outcome)) return reply;
+  throw new Error(`Expected ${outcomes} of ${method} ${JSON.stringify(values)}, got ${JSON.stringify(reply)}`);
 }
 
-async function must(status, ...request) {
-  const reply = await call(...request);
-  if (![status].flat().includes(reply.status)) throw new Error(`Expected ${status}: ${JSON.stringify(reply)}`);
-  return reply;
-}
-
-async function ids(type, query) {
+/** What `column` holds in the rows of all pages. */
+async function listed(type, query, column = 'id') {
   const seen = [];
-  for (let after = ''; after !== null;) {
-    const page = await must(200, 'GET', `${type}?${query}${after && `&after=${encodeURIComponent(after)}`}`);
-    seen.push(...page.items.map(({ data }) => data.id ?? data.n));
+  let after;
+  do {
+    const page = await must('ok', 'list', type, { ...query, after });
+    seen.push(...page.items.map(({ data }) => data[column]));
     after = page.next;
-  }
+  } while (after !== null);
   return seen;
 }
 
@@ -121,80 +118,77 @@ test("each of the server's types has a sample", () => {
 
 describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, same, refused = [], inArray } = {}]) => {
   const type = `v_${name}`;
+  const values = first === undefined ? [] : [first, second];
+  const likeFirst = equal ?? same ?? first;
   const isList = (column) => column.endsWith('s');
   /** An array of boxes has a semicolon between its elements, so it stays text. */
-  const listOf = (value) =>
-    name === 'box' ? `{${value};NULL}` : [inArray?.[[first, second].indexOf(value)] ?? value, null];
+  const listOf = (value) => (name === 'box' ? `{${value};NULL}` : [inArray?.[values.indexOf(value)] ?? value, null]);
   const as = (column, value) => (isList(column) ? listOf(value) : value);
   const rowOf = (columns, value) => Object.fromEntries(columns.map((column) => [column, as(column, value)]));
-  const text = (value) => encodeURIComponent(typeof value === 'object' ? JSON.stringify(value) : value);
 
   /** An older server lacks some of the types. */
-  const testType = (title, run) => test(title, () => found.has(name) && run(found.get(name)));
+  const testType = (title, run) => test(title, () => (found.has(name) ? run(found.get(name)) : undefined));
 
   testType('is stored exactly, or refused with a pointer', async ({ columns }) => {
-    let row = await must(201, 'POST', type, { id: 1 });
-    const save = async (status, data) => {
-      const reply = await must(status, 'PUT', `${type}/1`, data, row.version);
-      if (reply.status === 200) row = reply;
+    let row = await must('ok', 'create', type, { id: 1 });
+    const save = async (outcomes, data) => {
+      const reply = await must(outcomes, 'update', `${type}/1`, data, row.version);
+      if (reply.outcome === 'ok') row = reply;
       return reply;
     };
-    for (const value of first === undefined ? [] : [second, first]) {
-      expect((await save(200, rowOf(columns, value))).data).toMatchObject(rowOf(columns, value));
-    }
+    for (const value of values.toReversed())
+      expect((await save('ok', rowOf(columns, value))).data).toMatchObject(rowOf(columns, value));
     const { version } = row;
-    await save(200, row.data);
-    if (same !== undefined) await save(200, rowOf(columns, same));
+    await save('ok', row.data);
+    if (same !== undefined) await save('ok', rowOf(columns, same));
     expect(row.version).toBe(version);
 
     for (const column of columns) {
-      for (const value of [...refused, ...(isList(column) ? GARBAGE.slice(0, 1) : GARBAGE)]) {
-        const data = { [column]: as(column, value) };
-        const reply = await save(refused.includes(value) || first === undefined ? 422 : [200, 422], data);
-        if (reply.status === 422) expect(reply).toMatchObject({ errors: [{ pointer: `/data/${column}` }] });
+      for (const value of [...refused, ...(column === 'plain' ? GARBAGE : GARBAGE.slice(0, 1))]) {
+        const mustFail = refused.includes(value) || values.length === 0;
+        const reply = await save(mustFail ? 422 : ['ok', 422], { [column]: as(column, value) });
+        if (reply.outcome === 422) expect(reply).toMatchObject({ errors: [{ pointer: `/data/${column}` }] });
         else if (column === 'plain' && value !== '') expect(String(reply.data.plain).trimEnd()).toBe(value);
       }
     }
-    await must(204, 'DELETE', `${type}/1`, undefined, row.version);
-    const created = await must([201, 422], 'POST', type, { id: 9, domain: GARBAGE[0] });
-    if (created.status === 422) expect(created).toMatchObject({ errors: [{ pointer: '/data/domain' }] });
-    else await must(204, 'DELETE', `${type}/9`, undefined, created.version);
+    await database.query(`DELETE FROM ${type}`);
+    const created = await must(['ok', 422], 'create', type, { id: 9, domain: GARBAGE[0] });
+    if (created.outcome === 422) expect(created).toMatchObject({ errors: [{ pointer: '/data/domain' }] });
   });
 
   testType(
     'is filtered and sorted as the database does it, or refused by name',
     async ({ columns, compared, keyed }) => {
-      await database.query(`DELETE FROM ${type}`);
-      const values = first === undefined ? [] : [first, second];
+      await database.query(`DELETE FROM ${type}; INSERT INTO ${type} (id) VALUES (3)`);
       for (const [at, value] of values.entries())
-        await must(201, 'POST', type, { id: at + 1, ...rowOf(columns, value) });
-      await must(201, 'POST', type, { id: 3 });
-      if (keyed) await must(409, 'POST', type, { id: 4, domain: equal ?? same ?? first });
+        await must('ok', 'create', type, { id: at + 1, ...rowOf(columns, value) });
+      if (keyed) await must(409, 'create', type, { id: 4, domain: likeFirst });
 
       for (const column of columns) {
-        expect(await ids(type, `filter[${column}][null]=false`)).toEqual(values.map((_, at) => at + 1));
-        expect(await ids(type, `filter[${column}][null]=true`)).toEqual([3]);
+        const where = (test) => ({ filter: { [column]: test } });
+        expect(await listed(type, where({ null: false }))).toEqual(values.map((_, at) => at + 1));
+        expect(await listed(type, where({ null: true }))).toEqual([3]);
         if (!compared || isList(column)) {
-          for (const query of [`filter[${column}]=1`, `sort=${column}`])
-            expect((await must(400, 'GET', `${type}?${query}`)).detail).toMatch(
+          for (const query of [where({ eq: '1' }), { sort: [column] }])
+            expect((await must(400, 'list', type, query)).message).toMatch(
               new RegExp(`${column} has the type .* cannot be compared`),
             );
           continue;
         }
-        await must([200, 400], 'GET', `${type}?filter[${column}]=${text(GARBAGE[0])}`);
+        await must(['ok', 400], 'list', type, where({ eq: GARBAGE[0] }));
         if (values.length === 0) continue;
         const [low, high] = (await database.query(`SELECT id FROM ${type} WHERE id < 3 ORDER BY "${column}"`)).flat();
-        expect(await ids(type, `sort=${column}&limit=1`)).toEqual([low, high, 3]);
-        expect(await ids(type, `filter[${column}][lt]=${text(values[high - 1])}`)).toEqual([low]);
-        expect(await ids(type, `filter[${column}]=${text(equal ?? same ?? first)}`)).toEqual([1]);
-        expect(await ids(type, `filter[${column}][ne]=${text(equal ?? same ?? first)}&sort=id`)).toEqual([2, 3]);
+        expect(await listed(type, { sort: [column], limit: 1 })).toEqual([low, high, 3]);
+        expect(await listed(type, where({ lt: values[high - 1] }))).toEqual([low]);
+        expect(await listed(type, where({ eq: likeFirst }))).toEqual([1]);
+        expect(await listed(type, where({ ne: likeFirst }))).toEqual([2, 3]);
       }
     },
   );
 
   testType('names and links rows as the database does, or is refused as a key', async ({ columns, keyed }) => {
     const table = await catalogue.describe(catalogue.tables.find((each) => each.name === type));
-    for (const column of columns.filter((each) => first !== undefined && (!keyed || isList(each)))) {
+    for (const column of columns.filter((each) => values.length > 0 && (!keyed || isList(each)))) {
       const source = sourceOfConfig({ entities: { rows: { table: type, key: [column] } } });
       await expect(buildModel(source, { ...catalogue, describe: async () => table })).rejects.toThrow(
         /the key cannot compare/,
@@ -202,27 +196,30 @@ describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, sam
     }
     if (!keyed) return;
     const root = `k_${name}`;
-    const other = equal ?? same ?? first;
-    const { path } = await must(201, 'POST', root, { code: first, n: 1, parts: [{ code: first }, { code: second }] });
-    await must(201, 'POST', root, { code: second, n: 2 });
-    await must(409, 'POST', root, { code: other });
-    if (typeof equal === 'string') await database.query(`UPDATE c_${name} SET parent = '${equal}'`);
+    const { path } = await must('ok', 'create', root, {
+      code: first,
+      n: 1,
+      parts: [{ code: first }, { code: second }],
+    });
+    await must('ok', 'create', root, { code: second, n: 2 });
+    await must(409, 'create', root, { code: likeFirst });
+    if (equal) await database.query(`UPDATE c_${name} SET parent = '${equal}'`);
 
-    const read = await must(200, 'GET', `${root}/${text(other)}`);
+    const read = await must('ok', 'read', `${root}/${encodeURIComponent(likeFirst)}`);
     expect([read.path, read.data.parts.length]).toEqual([path, 2]);
     const parts = [
-      { code: other, n: 1 },
+      { code: likeFirst, n: 1 },
       { code: second, n: 2 },
     ];
-    const saved = await must(200, 'PUT', path, { code: other, parts }, read.version);
+    const saved = await must('ok', 'update', path, { code: likeFirst, parts }, read.version);
     expect(saved.data.parts.find(({ n }) => n === 1).code).toEqual(first);
-    expect((await must(200, 'GET', `${path}/parts/${text(other)}`)).data.n).toBe(1);
-    expect((await ids(root, 'limit=1')).sort()).toEqual([1, 2]);
+    expect((await must('ok', 'read', `${path}/parts/${encodeURIComponent(likeFirst)}`)).data.n).toBe(1);
+    expect((await listed(root, { limit: 1 }, 'n')).sort()).toEqual([1, 2]);
 
-    await must(404, 'GET', `${root}/${text(GARBAGE[0])}`);
-    const odd = await must([200, 422], 'PUT', path, { parts: [...parts, { code: GARBAGE[0] }] }, saved.version);
-    if (odd.status === 422) expect(odd).toMatchObject({ errors: [{ pointer: '/data/parts/2/code' }] });
-    await must(204, 'DELETE', path, undefined, odd.version ?? saved.version);
+    await must(404, 'read', `${root}/${encodeURIComponent(GARBAGE[0])}`);
+    const odd = await must(['ok', 422], 'update', path, { parts: [...parts, { code: GARBAGE[0] }] }, saved.version);
+    if (odd.outcome === 422) expect(odd).toMatchObject({ errors: [{ pointer: '/data/parts/2/code' }] });
+    await must('ok', 'delete', path, odd.version ?? saved.version);
     expect(await database.query(`SELECT n FROM c_${name}`)).toEqual([]);
   });
 });

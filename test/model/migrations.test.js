@@ -1,5 +1,6 @@
-import { eventually, expectStatus } from '../support/api.js';
-import { babelfish, either, types, useDatabase } from '../support/database.js';
+import { eventually as poll, expectStatus } from '../support/api.js';
+import { clockOf } from '../support/clock.js';
+import { babelfish, either, engine, types, useDatabase } from '../support/database.js';
 import { strategies, withService } from '../support/service.js';
 import { change, key, lockAndSave } from '../entity/schema-cases/schema-cases.js';
 
@@ -32,7 +33,7 @@ const testWithError207 = babelfish ? test.skip : test;
 
 /** Repeats a request while it is told to try again, and returns the first other reply. None may be a 500. */
 const settled = (request) =>
-  eventually(async () => {
+  poll(async () => {
     const reply = await request();
     expect(reply.body).not.toMatchObject({ code: 'internal' });
     return reply.status !== 503 && (reply.status !== 409 || reply.body.code === 'duplicate') && reply;
@@ -41,6 +42,10 @@ const settled = (request) =>
 describe.each(strategies)('migrations while serving under %s', (strategy) => {
   const database = useDatabase('SELECT 1');
   beforeEach(() => database.query(schema));
+
+  /** Polls, and between two tries lets the service take its regular look at the catalogue. */
+  const eventually = (condition) =>
+    poll(async () => (await condition()) || void (await clockOf(database).advance(2000)));
 
   /** Runs a test on a service that has read, locked and saved with the first schema. */
   const serving = (test) =>
@@ -177,6 +182,21 @@ describe.each(strategies)('migrations while serving under %s', (strategy) => {
     }),
   );
 
+  test("another application's tables and foreign keys are no change of the catalogue", () =>
+    serving(async (api) => {
+      const other = await database.outsider();
+      const pair = (prefix, name) => `CREATE ${prefix} TABLE ${name}_heads (id ${key});
+        CREATE ${prefix} TABLE ${name}_lines (id ${key}, head int REFERENCES ${name}_heads (id) ON DELETE CASCADE)`;
+      await clockOf(database).stopped(async () => {
+        await other.query(pair('', 'imported'));
+        if (engine === 'postgres') await other.query(pair('TEMP', 'scratch'));
+        await expectStatus(204, api.remove('boxes/2', (await api.read('boxes/2')).version));
+        await clockOf(database).advance(2000);
+      });
+      await other.query('DROP TABLE imported_lines; DROP TABLE imported_heads');
+      expect(api.log.filter(({ message }) => message.includes('catalogue'))).toEqual([]);
+    }));
+
   test('a lock on tables that the migration leaves alone carries on', () =>
     serving(async (api, a) => {
       const lock = await a.lock('loans/1');
@@ -226,7 +246,7 @@ describe.each(strategies)('migrations while serving under %s', (strategy) => {
         for (const scale of [2, 4, 2, 4]) {
           await database.query(retype('boxes', 'price', `numeric(10, ${scale})`));
           statuses.delete(scale === 4 ? 200 : 422);
-          await eventually(() => statuses.has(scale === 4 ? 200 : 422));
+          await poll(() => statuses.has(scale === 4 ? 200 : 422));
         }
       }
       await Promise.all([edit('boxes/1'), edit('boxes/2'), migrate().finally(() => (migrating = false))]);

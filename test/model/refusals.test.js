@@ -12,7 +12,8 @@ import {
 
 const { text } = types;
 
-describe.each(strategies)('models that are refused at start-up under %s', (strategy) => {
+// The model is built before a strategy is chosen.
+describe('models that are refused at start-up', () => {
   const database = useDatabase(`
     CREATE TABLE addresses (id ${key});
     CREATE TABLE boxes (id ${key}, label ${text(10)} NULL, address_id int NULL REFERENCES addresses (id));
@@ -28,7 +29,7 @@ describe.each(strategies)('models that are refused at start-up under %s', (strat
 
   /** The message with which a model of this one root type is refused. */
   async function refusalOf(things) {
-    const started = withService(database, { strategy, model: { entities: { things } } }, () => 'The service started.');
+    const started = withService(database, { model: { entities: { things } } }, () => 'The service started.');
     const error = await started.catch((error) => error);
     expect(error).toMatchObject({ name: 'SetupError' });
     return error.message;
