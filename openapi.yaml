@@ -141,6 +141,7 @@ paths:
     post:
       operationId: createEntity
       summary: Create an entity with its children
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '201': { $ref: '#/components/responses/Entity' }
@@ -164,10 +165,19 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/View' }
         default: { $ref: '#/components/responses/Problem' }
+    post:
+      operationId: addEntity
+      summary: Add a row to a collection
+      description: The path ends in a collection's name. Locks on the new row's siblings are no obstacle.
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
+      requestBody: { $ref: '#/components/requestBodies/Data' }
+      responses:
+        '201': { $ref: '#/components/responses/Entity' }
+        default: { $ref: '#/components/responses/Problem' }
     put:
       operationId: updateEntity
       summary: Optimistic write under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '200': { $ref: '#/components/responses/Entity' }
@@ -175,7 +185,7 @@ paths:
     delete:
       operationId: deleteEntity
       summary: Optimistic delete under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       responses:
         '204': { $ref: '#/components/responses/Deleted' }
         default: { $ref: '#/components/responses/Problem' }
@@ -192,10 +202,19 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/View' }
         default: { $ref: '#/components/responses/Problem' }
+    post:
+      operationId: addChild
+      summary: Add a row to a collection
+      description: The path ends in a collection's name. Locks on the new row's siblings are no obstacle.
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
+      requestBody: { $ref: '#/components/requestBodies/Data' }
+      responses:
+        '201': { $ref: '#/components/responses/Entity' }
+        default: { $ref: '#/components/responses/Problem' }
     put:
       operationId: updatePart
       summary: Optimistic write under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '200': { $ref: '#/components/responses/Entity' }
@@ -203,7 +222,7 @@ paths:
     delete:
       operationId: deletePart
       summary: Optimistic delete under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       responses:
         '204': { $ref: '#/components/responses/Deleted' }
         default: { $ref: '#/components/responses/Problem' }
@@ -221,10 +240,19 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/View' }
         default: { $ref: '#/components/responses/Problem' }
+    post:
+      operationId: addBelowPart
+      summary: Add a row to a collection
+      description: For a path that leads through a `one` child, and so has a collection's name as its last segment.
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
+      requestBody: { $ref: '#/components/requestBodies/Data' }
+      responses:
+        '201': { $ref: '#/components/responses/Entity' }
+        default: { $ref: '#/components/responses/Problem' }
     put:
       operationId: updateChild
       summary: Optimistic write under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '200': { $ref: '#/components/responses/Entity' }
@@ -232,7 +260,7 @@ paths:
     delete:
       operationId: deleteChild
       summary: Optimistic delete under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       responses:
         '204': { $ref: '#/components/responses/Deleted' }
         default: { $ref: '#/components/responses/Problem' }
@@ -251,10 +279,19 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/View' }
         default: { $ref: '#/components/responses/Problem' }
+    post:
+      operationId: addGrandchild
+      summary: Add a row to a collection
+      description: The path ends in a collection's name. Locks on the new row's siblings are no obstacle.
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
+      requestBody: { $ref: '#/components/requestBodies/Data' }
+      responses:
+        '201': { $ref: '#/components/responses/Entity' }
+        default: { $ref: '#/components/responses/Problem' }
     put:
       operationId: updatePartOfChild
       summary: Optimistic write under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '200': { $ref: '#/components/responses/Entity' }
@@ -262,7 +299,7 @@ paths:
     delete:
       operationId: deletePartOfChild
       summary: Optimistic delete under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       responses:
         '204': { $ref: '#/components/responses/Deleted' }
         default: { $ref: '#/components/responses/Problem' }
@@ -282,10 +319,19 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/View' }
         default: { $ref: '#/components/responses/Problem' }
+    post:
+      operationId: addBelowPartOfChild
+      summary: Add a row to a collection
+      description: For a path that leads through a `one` child, and so has a collection's name as its last segment.
+      parameters: [{ $ref: '#/components/parameters/IdempotencyKey' }]
+      requestBody: { $ref: '#/components/requestBodies/Data' }
+      responses:
+        '201': { $ref: '#/components/responses/Entity' }
+        default: { $ref: '#/components/responses/Problem' }
     put:
       operationId: updateGrandchild
       summary: Optimistic write under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       requestBody: { $ref: '#/components/requestBodies/Data' }
       responses:
         '200': { $ref: '#/components/responses/Entity' }
@@ -293,7 +339,7 @@ paths:
     delete:
       operationId: deleteGrandchild
       summary: Optimistic delete under an implicit lock
-      parameters: [{ $ref: '#/components/parameters/IfMatch' }]
+      parameters: [{ $ref: '#/components/parameters/IfMatch' }, { $ref: '#/components/parameters/IdempotencyKey' }]
       responses:
         '204': { $ref: '#/components/responses/Deleted' }
         default: { $ref: '#/components/responses/Problem' }
@@ -409,7 +455,12 @@ paths:
       operationId: save
       summary: Save atomically, then unlock
       description: A refused save writes nothing and keeps the lock.
-      parameters: [{ $ref: '#/components/parameters/LockId' }, { $ref: '#/components/parameters/Session' }]
+      parameters:
+        [
+          { $ref: '#/components/parameters/LockId' },
+          { $ref: '#/components/parameters/Session' },
+          { $ref: '#/components/parameters/IdempotencyKey' },
+        ]
       requestBody:
         required: true
         content:
@@ -538,6 +589,16 @@ components:
     LockId: { name: id, in: path, required: true, schema: { type: string } }
     IfMatch:
       { name: If-Match, in: header, required: true, schema: { type: string }, description: The version in quotes. }
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      schema: { type: string }
+      description: |
+        Up to 255 characters, bare or quoted. For a day, a repeat of a stored write stores nothing. It gets the first
+        status, the entities as they are now, and `Idempotency-Replayed: true`. The same key on another request is 422.
+
+        Every reply names the store of keys in `Idempotency-Store`. A request that is sent again should repeat that
+        header. If that store is gone, the answer is `outcome-unknown` and nothing is written.
     Limit: { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 100 } }
     After: { name: after, in: query, schema: { type: string }, description: The `next` of the page before. }
     PathFilter:

@@ -36,9 +36,8 @@ export interface CredentialOptions {
 export type Authenticate = (request: Request, openToPages?: boolean) => Principal | Promise<Principal>;
 
 const ADMIN: Principal = { user: null, admin: true, readOnly: false, types: null, trusted: true };
-const KEY_HOLDER: Principal = { ...ADMIN, admin: false };
 /** It reaches nothing but its own session's locks, so there is no scope to hold it to. */
-const PAGE: Principal = { ...KEY_HOLDER, readOnly: true, page: true };
+const PAGE: Principal = { ...ADMIN, admin: false, readOnly: true, page: true };
 
 export function hasCredentials({ apiKeys, adminKeys, jwt, identify }: CredentialOptions): boolean {
   return Boolean(apiKeys?.length || adminKeys?.length || jwt || identify);
@@ -80,7 +79,8 @@ export function authenticator(options: CredentialOptions, timeoutMs: number): Au
     }
     const given = digest(bearer);
     const [admin, holder] = [isAdminKey(given), isApiKey(given)];
-    if (admin || holder) return admin ? ADMIN : KEY_HOLDER;
+    if (admin || holder)
+      return { user: null, admin, readOnly: false, types: null, trusted: true, keyId: given.toString('hex') };
     if (verify && bearer.includes('.')) return verify(bearer);
     throw new EntityLockError('unauthorized', 'The key is not known.');
   };

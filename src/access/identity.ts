@@ -9,6 +9,8 @@ import type { Caller } from '../service/lock-service.js';
 export interface Principal extends Identity, Pick<Caller, 'claims' | 'trusted'> {
   /** The request has no credential but the token of a `page` session. */
   page?: boolean;
+  /** A hash of the API key or admin key that the request came with. */
+  keyId?: string;
 }
 
 const TYPE_ROLE = 'type:';

@@ -94,12 +94,12 @@ export type ChildKeyAt<Model extends ModelTypes, Path extends string, Name exten
       ? [key: ChildKey]
       : [key?: ChildKey];
 
-/** The type of a child's path. Any key will do for finding its types, so `0` stands for it. */
+/** The type of a child's path. Any key will do for finding its types, so a number stands for it. */
 export type ChildPath<Model extends ModelTypes, Path extends string, Name extends string> =
   IsOne<Model, Path, Name> extends true
     ? `${Path}/${Name}`
     : IsOne<Model, Path, Name> extends false
-      ? `${Path}/${Name}/0`
+      ? `${Path}/${Name}/${number}`
       : string;
 
 type ResourcePath<Model extends ModelTypes> = `${Model['resources']}/${string}`;
@@ -181,6 +181,12 @@ export type ChangeAt<Model extends ModelTypes, Path extends string, Given = Data
 export type NewData<Model extends ModelTypes, Type extends string, Given> = IfKnown<
   Model,
   Root<Model, Type>['create'],
+  AnyData<Given>
+>;
+
+export type NewChild<Model extends ModelTypes, Path extends string, Name extends string, Given> = IfKnown<
+  Model,
+  EntityAt<Model, Path>['children'][Name]['create'],
   AnyData<Given>
 >;
 

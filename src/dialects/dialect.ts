@@ -11,6 +11,7 @@ import type { Find } from './find-sql.js';
 import type { Finding } from './finding.js';
 import type { Guard } from './guard.js';
 import type { HookSql } from './hook-sql.js';
+import type { IdempotencySql } from './idempotency-sql.js';
 import type { LeaseSql } from './lease-sql.js';
 import type { ServerChecks } from './server-checks.js';
 
@@ -113,6 +114,7 @@ export interface Dialect extends ServerChecks {
   readonly control: ControlStatements;
   readonly rows: RowStatements;
   readonly lease: LeaseSql;
+  readonly idempotency: IdempotencySql;
   readonly guard: Guard;
   /** Whether a `read` transaction sees one moment by itself. Known after {@link inspect}. */
   readonly snapshots: boolean;

@@ -4,6 +4,7 @@ import type { RunningService } from '../service/running-service.js';
 import { withTrace } from '../service/trace.js';
 import { BodyReader, type Shares } from './body.js';
 import type { Authenticate } from '../access/credentials.js';
+import { repeatOf } from './idempotency.js';
 import { TIMEOUTS_PER_TRANSFER } from './receive.js';
 import { type Reply, send, sendProblem } from './reply.js';
 import type { Requester } from '../access/requester.js';
@@ -60,12 +61,14 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
           const token = String(request.headers['lock-session'] ?? '');
           const principal = await authenticate(request, options.openToPages);
           const who = await service.identify(principal, token, options.exactSession);
+          who.repeat = repeatOf(request);
           if (principal.page) who.requireSession();
           // Whoever may not write takes no share of the memory for writes.
           if (options.entities) who.rights.requireWrite();
           const bodies = options.entities ? entityBodies : otherBodies;
           const body = request.method === 'GET' ? {} : await bodies.read(request, response, shares);
           const reply = await handler({ request, response, who, body });
+          if (who.replayed) response.setHeader('Idempotency-Replayed', 'true');
           if (reply) send(response, reply);
         } catch (error) {
           sendProblem(response, error, service.logger);

@@ -37,6 +37,9 @@ export interface RouterOptions extends CredentialOptions, ConsoleOptions {
 
 const DAY_MS = 86_400_000;
 
+const API_PATH = /^\/v1\//i;
+const EXPOSED_HEADERS = ['ETag', 'Location', 'Retry-After', 'Idempotency-Store', 'Idempotency-Replayed'];
+
 /** What the router leaves to the application that mounts it. */
 const FOREIGN_PATH = /^\/(?!$|#|v1\b|console\b|healthz|readyz|metrics|openapi\.yaml)/i;
 
@@ -74,14 +77,17 @@ export function createRouter<Model extends ModelTypes = ModelTypes>(
   const route = routeMaker(service, authenticate, limits);
   const router = express.Router();
 
+  router.use((request, response, next) => {
+    if (API_PATH.test(pathnameOf(request.url))) response.setHeader('Idempotency-Store', service.keys.id);
+    next();
+  });
   if (!hasCredentials(options)) {
     router.use((request, _response, next) => {
       if (!FOREIGN_PATH.test(pathnameOf(request.url))) requireLocal(request, origins);
       next();
     });
   }
-  if (origins.length > 0)
-    router.use('/v1', cors({ origin: origins, exposedHeaders: ['ETag', 'Location', 'Retry-After'], maxAge: 600 }));
+  if (origins.length > 0) router.use('/v1', cors({ origin: origins, exposedHeaders: EXPOSED_HEADERS, maxAge: 600 }));
 
   addLockRoutes(router, route, service);
   addEntityRoutes(router, route, service);

@@ -54,6 +54,9 @@ export interface PendingLock extends Claim {
   queued?: boolean;
 }
 
+/** What a write without a session's lock claims for its own transaction. */
+export type ImplicitClaim = Claim & Pick<PendingLock, 'targets'>;
+
 export interface Granted {
   kind: 'granted';
   lock: Lock;
@@ -144,7 +147,7 @@ export interface Grants {
   attempt(request: PendingLock): Promise<Outcome>;
   /** Runs `write` in a short transaction during which nobody is granted the claim's paths, unless it is blocked. */
   implicitly<Value>(
-    claim: Claim,
+    claim: ImplicitClaim,
     viewer: Viewer,
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value | Blocked>;

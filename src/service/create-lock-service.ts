@@ -12,6 +12,7 @@ import type { ModelConfig } from '../model/file/config.js';
 import { nearest } from '../model/names.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import { check } from '../tools/check/check.js';
+import { openKeyStore } from './idempotency/open-key-store.js';
 import { LiveModel } from './live-model.js';
 import type { LockService } from './lock-service.js';
 import { loggable, type Logger } from './logger.js';
@@ -91,7 +92,11 @@ export async function startLockService(options: LockServiceOptions, clock: Clock
       strategy === 'lease'
         ? await startLeaseStrategy(context, (message) => logger.warn({}, message))
         : startTransactionStrategy(context);
-    const service = new RunningService(context, locks, live, limits, logger);
+    const keys = await openKeyStore(database, strategy === 'lease', clock, logger).catch(async (error: unknown) => {
+      await locks.close();
+      throw error;
+    });
+    const service = new RunningService(context, locks, live, keys, limits, logger);
     // The reason is logged, so that a standby shows without anyone asking.
     await service.whyNotReady();
     return service;

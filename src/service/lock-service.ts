@@ -33,6 +33,8 @@ export interface Caller {
   trusted?: boolean;
   /** Only an admin is told of other applications, in `outside` and `blocking`. Default true. */
   admin?: boolean;
+  /** For a write: up to 255 characters. The same write with the same key is stored once, within a day. */
+  idempotencyKey?: string;
 }
 
 /** An `IEntity` whose data have the types of its path. */
@@ -120,6 +122,13 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     data: Typed.NewData<Model, Type, Given>,
     caller?: Caller,
   ): Promise<Typed.Created<Model, Type>>;
+  /** Adds one row, with its children, to a collection of the entity at `path`. Locks on its siblings are no obstacle. */
+  add<Path extends string, Name extends Typed.ChildName<Model, Path>, Given extends object>(
+    path: Typed.EntityPath<Model, Path>,
+    child: Name,
+    data: Typed.NewChild<Model, Path, Name, Given>,
+    caller?: Caller,
+  ): Promise<Typed.StateAt<Model, Typed.ChildPath<Model, Path, Name>>>;
   /** An optimistic write under an implicit lock. It goes through if the entity has the version, or one of them. */
   update<Path extends string, Given extends object>(
     path: Typed.EntityPath<Model, Path>,

@@ -107,6 +107,7 @@ export const schemas = {
   save: object({ changes: list(change), keepLock: z.boolean().default(false) }),
   // What GET returned may be sent back whole. The version that counts is the one in If-Match.
   write: z.object({ data }),
+  add: object({ child: filled(1000), data }),
   break: object({ reason: filled(1000) }),
   releaseRequest: object({ message: text(1000).optional() }),
   list: object({ ...page, filter, sort: z.array(filled(200)).max(10).default([]), q }),

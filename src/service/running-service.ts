@@ -22,6 +22,8 @@ import { periodically } from '../support/periodically.js';
 import { within } from '../support/within.js';
 import { audit } from './audit.js';
 import { disposable } from './disposable.js';
+import type { KeyStore } from './idempotency/key-store.js';
+import { WriteOnce } from './idempotency/write-once.js';
 import type { LiveModel } from './live-model.js';
 import type { Caller, LockService } from './lock-service.js';
 import { idOf, LocksById } from './locks-by-id.js';
@@ -35,9 +37,10 @@ import { SessionEntity } from './session-entity.js';
 import type { Limits } from './settings.js';
 import { ImplicitWriter } from './write/implicit-writer.js';
 import { LockedWriter } from './write/locked-writer.js';
-import { admitWrite } from './write/write-admission.js';
+import { Writes } from './write/writes.js';
 
 const WATCH_CATALOGUE_MS = 2000;
+const PRUNE_KEYS_MS = 600_000;
 const STRATEGY_STOPS_WITHIN_MS = 5000;
 
 /** A route has identified its caller already. For a library call, the service does that. */
@@ -52,20 +55,20 @@ export class RunningService implements LockService {
   private readonly visibleEvents: VisibleEvents;
   private readonly reader: Reader;
   private readonly byId: LocksById;
-  private readonly lockedWriter: LockedWriter;
-  private readonly implicitWriter: ImplicitWriter;
+  private readonly writes: Writes;
   private readonly inspector: Inspector;
   private readonly meters = new Metrics();
   private running = 0;
   private onIdle: (() => void) | undefined;
   private closed: Promise<void> | undefined;
   private readonly readiness: Readiness;
-  private readonly stopWatching: () => Promise<void>;
+  private readonly stopChores: (() => Promise<void>)[];
 
   constructor(
     private readonly context: StrategyContext,
     private readonly strategy: Strategy,
     private readonly live: LiveModel,
+    readonly keys: KeyStore,
     private readonly limits: Limits,
     readonly logger: Logger,
   ) {
@@ -73,16 +76,25 @@ export class RunningService implements LockService {
     setMaxListeners(0, this.closing);
     this.acquirer = new Acquirer(context, strategy, limits.maxWaiters);
     this.readiness = new Readiness(database, logger);
-    // Closing cuts off a look at the catalogue that is under way, which is no failure to report.
+    // Closing cuts off a chore that is under way, which is no failure to report.
     const reportUnlessClosing = (error: unknown): void => void (this.closing.aborted || report(error));
-    this.stopWatching = periodically(WATCH_CATALOGUE_MS, () => live.refresh(), reportUnlessClosing, context.clock);
+    this.stopChores = [
+      periodically(WATCH_CATALOGUE_MS, () => live.refresh(), reportUnlessClosing, context.clock),
+      periodically(PRUNE_KEYS_MS, (stop) => keys.prune(stop), reportUnlessClosing, context.clock),
+    ];
     this.visibility = new Visibility(database, store, events);
     this.visibleEvents = new VisibleEvents(events, this.visibility, report);
     this.reader = new Reader(database, store, strategy, this.visibility);
     this.byId = new LocksById(strategy, events, this.visibility);
     this.inspector = new Inspector(context, strategy);
-    this.lockedWriter = new LockedWriter(context, strategy, this.visibility, this.inspector);
-    this.implicitWriter = new ImplicitWriter(context, strategy, this.acquirer, this.visibility, this.inspector);
+    this.writes = new Writes(
+      { limits, closing: this.closing },
+      live,
+      this.reader,
+      new LockedWriter(context, strategy, this.visibility, this.inspector),
+      new ImplicitWriter(context, strategy, this.acquirer, this.visibility, this.inspector),
+      new WriteOnce(keys, limits.databaseTimeoutMs),
+    );
     events.subscribe((event, local) => {
       if (!local) return;
       this.meters.record(event);
@@ -190,12 +202,7 @@ export class RunningService implements LockService {
   }
 
   save(token: string, lockId: string, request: Api.SaveRequest, caller?: AnyCaller): Promise<Api.SaveResult> {
-    return this.write(caller, token, (request as Partial<Api.SaveRequest> | undefined)?.changes, async (who) => {
-      const session = who.requireSession();
-      const checked = parseRequest(schemas.save, request);
-      who.rights.requireWrite(checked.changes.map(({ path }) => path));
-      return { entities: await this.lockedWriter.save(who, session, idOf(lockId), checked) };
-    });
+    return this.write(caller, token, (who) => this.writes.save(who, lockId, request));
   }
 
   unlock(token: string, lockId: string, caller?: AnyCaller): Promise<void> {
@@ -239,19 +246,21 @@ export class RunningService implements LockService {
   }
 
   create(type: string, data: Api.Data, caller?: AnyCaller): Promise<Api.EntityState> {
-    return this.write(caller, undefined, [{ path: type, data }], (who) => {
-      who.rights.requireWrite([type]);
-      const root = parseType(this.live.model, type);
-      return this.implicitWriter.create(who, root, parseRequest(schemas.write, { data }).data);
-    });
+    return this.write(caller, undefined, (who) => this.writes.create(who, type, data));
+  }
+
+  add(path: string, child: string, data: Api.Data, caller?: AnyCaller): Promise<Api.EntityState> {
+    return this.write(caller, undefined, (who) => this.writes.add(who, path, child, data));
   }
 
   async update(path: string, data: Api.Data, version: string | string[], caller?: AnyCaller): Promise<Api.EntityState> {
-    return (await this.change(path, parseRequest(schemas.write, { data }).data, version, caller)) as Api.EntityState;
+    parseRequest(schemas.write, { data });
+    const state = await this.write(caller, undefined, (who) => this.writes.change(who, path, data, [version].flat()));
+    return state as Api.EntityState;
   }
 
   async delete(path: string, version: string | string[], caller?: AnyCaller): Promise<void> {
-    await this.change(path, undefined, version, caller);
+    await this.write(caller, undefined, (who) => this.writes.change(who, path, undefined, [version].flat()));
   }
 
   subscribe(listener: (event: Api.LockEvent) => void, path?: string, caller?: AnyCaller): Promise<() => void> {
@@ -279,7 +288,7 @@ export class RunningService implements LockService {
   close(): Promise<void> {
     return (this.closed ??= (async () => {
       this.closer.abort();
-      const watching = this.stopWatching();
+      const chores = this.stopChores.map((stop) => stop());
       await this.acquirer.close();
       const idle = new Promise<void>((resolve) => (this.running > 0 ? (this.onIdle = resolve) : resolve()));
       await within(this.limits.databaseTimeoutMs, idle, undefined);
@@ -287,7 +296,7 @@ export class RunningService implements LockService {
       await within(STRATEGY_STOPS_WITHIN_MS, stopped, undefined);
       // This cuts off whatever still runs.
       await this.context.database.close();
-      await Promise.all([stopped, watching]);
+      await Promise.all([stopped, ...chores]);
     })());
   }
 
@@ -347,31 +356,16 @@ export class RunningService implements LockService {
     return this.serve(caller, token, (who) => this.live.use(() => request(who)));
   }
 
-  /** @param changes As they were sent, unchecked. */
   private write<Value>(
     caller: AnyCaller,
     token: string | undefined,
-    changes: unknown,
     request: (who: Requester) => Promise<Value>,
   ): Promise<Value> {
     return this.serve(caller, token, async (who) => {
       const start = performance.now();
-      const setting = { model: this.live.model, limits: this.limits, closing: this.closing };
-      const value = await admitWrite(setting, changes, () => this.live.use(() => request(who)));
-      this.meters.saveTime.observe((performance.now() - start) / 1000);
+      const value = await request(who);
+      if (!who.replayed) this.meters.saveTime.observe((performance.now() - start) / 1000);
       return value;
-    });
-  }
-
-  private change(
-    path: string,
-    data: Api.Data | undefined,
-    version: string | string[],
-    caller: AnyCaller,
-  ): Promise<Api.EntityState | undefined> {
-    return this.write(caller, undefined, [{ path, data }], async (who) => {
-      who.rights.requireWrite([path]);
-      return this.implicitWriter.change(who, await this.reader.resolveOne(who.viewer, path), data, [version].flat());
     });
   }
 }

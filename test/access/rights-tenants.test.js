@@ -69,6 +69,11 @@ const OPERATIONS = {
     [404, 403, (me) => me.get('/v1/entities/boxes/11/items/771'), 'boxes/11/items/771'],
   ],
   createEntity: [[422, 403, (me) => me.create('boxes', { id: 20, tenant: 2 })]],
+  addEntity: [
+    [423, 403, (me) => me.create('boxes/12/items', { id: 1 })],
+    [409, 403, (me) => me.create('boxes/19/items', { id: 19 })],
+    ...['boxes/771', 'boxes/779'].map((path) => [404, 403, (me) => me.create(`${path}/items`, { id: 1 }), path]),
+  ],
   updateEntity: [
     [423, 403, (me) => me.put('boxes/12', {}, 'stale')],
     [412, 403, (me) => me.put('boxes/19', {}, 'stale')],

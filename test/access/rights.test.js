@@ -69,6 +69,7 @@ const OPERATIONS = {
     [200, { see: PAYSLIPS }, (me) => me.get('/v1/entities/%70ayslips/1')],
   ],
   createEntity: BOTH.map((type) => [409, { write: [type] }, (me) => me.create(type, { id: 1 })]),
+  addEntity: BOTH.map((type) => [404, { write: [type] }, (me) => me.create(`${type}/9/parts`, {})]),
   updateEntity: BOTH.flatMap((type) => [
     [423, { write: [type] }, (me) => me.put(`${type}/1`, {}, 'stale')],
     [412, { write: [type] }, (me) => me.put(`${type}/9`, {}, 'stale')],

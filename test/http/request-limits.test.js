@@ -45,8 +45,16 @@ async function listening(server) {
 describe('methods and targets', () => {
   const paths = Object.entries(openapi.paths).filter(([path]) => path.startsWith('/v1/'));
 
+  // A root entity is no collection, so nothing can be added to it.
+  paths.push(['/v1/entities/{type}/1', { get: true, put: true, delete: true }]);
+
   test.each(paths)('%s allows what openapi.yaml says, and answers 405 to the rest', async (path, item) => {
-    const url = api.url + path.replace('{type}', 'invoices').replace(/\{\w+\}/, '1');
+    const url =
+      api.url +
+      path
+        .replace('{type}', 'invoices')
+        .replace('{rest}', '1/positions')
+        .replace(/\{\w+\}/, '1');
     const methods = ['GET', 'POST', 'PUT', 'DELETE', 'PATCH'];
     const own = methods.filter((method) => item[method.toLowerCase()]);
     const allowed = [...own, ...(item.get ? ['HEAD'] : []), 'OPTIONS'].sort();

@@ -19,6 +19,11 @@ test('the example compiles as strict TypeScript, and `child` is typed by the mod
     const invoice = service.entity('invoices/1');
     const quantity: number = (await invoice.child('positions', 1).lock('token')).data.quantity;
     await untyped.entity('any/1').child('part').child('rows', [quantity, 'a']).save('token', { any: 1 });
+    const line = { description: 'Nut', quantity, unit_price: '1.00' };
+    const added: number = (await service.add('invoices/1', 'positions', line)).data.id;
+    await untyped.add('any/1', 'rows', { added }, { idempotencyKey: 'key' });
+    // @ts-expect-error
+    await service.add('invoices/1', 'positions', { quantity });
     // @ts-expect-error
     invoice.child('position', 1);
     // @ts-expect-error

@@ -64,7 +64,7 @@ function asSource(value) {
 async function valuesProgram() {
   const lines = [
     "import { ExactNumber } from 'entity-lock/client';",
-    "import type { Cells, CellsChange, NewCells } from '../process/model.js';",
+    "import type { Cells, CellsChange, NewCells } from './model.js';",
     "({ big: 1, wide: new ExactNumber('1.10') }) satisfies CellsChange;",
   ];
   let id = 0;

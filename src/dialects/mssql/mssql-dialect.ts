@@ -11,6 +11,7 @@ import { type MssqlRoute, parseRoutes } from './connection-string.js';
 import { controlStatements } from './control-statements.js';
 import { diagnose, isReadOnly, readServerFacts } from './diagnose.js';
 import { guardStatements } from './guard-statements.js';
+import { idempotencySql } from './idempotency-sql.js';
 import { leaseSql } from './lease/lease-sql.js';
 import { listen } from './listen.js';
 import { MssqlPool } from './pool.js';
@@ -26,6 +27,7 @@ export class MssqlDialect implements Dialect {
     () => this.readsWait,
   );
   readonly lease = leaseSql;
+  readonly idempotency = idempotencySql;
   readonly guard = guardStatements;
   readonly sessions = serverSessions;
   readonly parameter = parameter;

@@ -12,6 +12,7 @@ import { parseConnectionString } from './connection-string.js';
 import { controlStatements, type Features, PREFER_INDEXES } from './control-statements.js';
 import { diagnose } from './diagnose.js';
 import { guardStatements } from './guard-statements.js';
+import { idempotencySql } from './idempotency-sql.js';
 import { leaseSql } from './lease/lease-sql.js';
 import { listen } from './listen.js';
 import { PostgresPool } from './pool.js';
@@ -30,6 +31,7 @@ export class PostgresDialect implements Dialect {
   control: ControlStatements;
   readonly rows = rowStatements;
   readonly lease = leaseSql;
+  readonly idempotency = idempotencySql;
   readonly guard = guardStatements;
   readonly sessions: ServerSessions;
   readonly snapshots = true;

@@ -5,8 +5,9 @@ import { failedWith, heldOutside } from '../../database/database-error.js';
 import type { Clock } from '../../support/clock.js';
 import type { Locking } from '../../entity/author.js';
 import type { Work } from '../../entity/work.js';
+import type { Path } from '../../model/path.js';
 import type { Viewer } from '../../model/viewer.js';
-import { atCapacity, type Claim, heldBy, newId, rootsOf } from './claim.js';
+import { atCapacity, heldBy, newId, rootsOf } from './claim.js';
 import { periodically } from '../../support/periodically.js';
 import { Recent } from '../../support/recent.js';
 import { OUTSIDE_PAUSES_MS, Retries } from './retries.js';
@@ -15,6 +16,7 @@ import {
   blockedOutside,
   type Granted,
   type Outcome,
+  type ImplicitClaim,
   type PendingLock,
   type Strategy,
   type StrategyContext,
@@ -123,11 +125,12 @@ export class Acquirer {
 
   /** Runs a write under a lock that lasts for this call alone. It does not wait, and does not overtake a waiter. */
   async implicitly<Value>(
-    paths: string[],
+    targets: Path[],
     { sessionId, viewer }: { sessionId: string | undefined; viewer: Viewer },
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value> {
-    const claim: Claim = { id: '', sessionId: sessionId ?? '', mode: 'exclusive', paths };
+    const paths = targets.map(({ text }) => text);
+    const claim: ImplicitClaim = { id: '', sessionId: sessionId ?? '', mode: 'exclusive', paths, targets };
     // A try that failed only after waiting for the lock time-out is not repeated.
     const deadline = this.clock.now() + Math.min(2 * RETRY_FIRST_MS, this.context.database.timeouts.lock);
     for (const retries = new Retries(); ;) {

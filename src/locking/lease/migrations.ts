@@ -15,6 +15,7 @@ const WAITS = 60;
 const OPTIONAL: Record<string, string | undefined> = {
   '002-enter.sql': 'applications cannot call entity_lock.enter',
   '003-finish.sql': 'applications cannot call entity_lock.finish or entity_lock.holder',
+  '004-idempotency.sql': 'idempotency keys are kept in memory',
 };
 
 /**

@@ -2,9 +2,8 @@ import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
 import type { Locking } from '../../entity/author.js';
 import type { Work } from '../../entity/work.js';
-import { parsePath } from '../../model/path.js';
 import type { Viewer } from '../../model/viewer.js';
-import { alreadyHeld, atCapacity, type Claim, versionsOf } from '../grant/claim.js';
+import { alreadyHeld, atCapacity, versionsOf } from '../grant/claim.js';
 import { isLive, sessionExpired } from '../session.js';
 import {
   type Blocked,
@@ -12,6 +11,7 @@ import {
   type Ending,
   type Granted,
   type Grants,
+  type ImplicitClaim,
   type Outcome,
   type PendingLock,
   type StrategyContext,
@@ -56,7 +56,7 @@ export class TransactionGranter implements Grants {
   }
 
   async implicitly<Value>(
-    claim: Claim,
+    claim: ImplicitClaim,
     viewer: Viewer,
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value | Blocked> {
@@ -66,7 +66,7 @@ export class TransactionGranter implements Grants {
     const decision = table.decide(claim);
     if (decision.kind === 'same') throw alreadyHeld(table.describe(decision.lock));
     if (decision.kind === 'blocked') return table.blocked(decision.holders, false);
-    const paths = claim.paths.map((path) => parsePath(store.model, path));
+    const paths = claim.targets;
     return database.transact('write', (transaction) => {
       if (paths.length > 0) transaction.defer(...database.dialect.control.announce(paths, 'exclusive'));
       return write(store.work(transaction, viewer), table.lockingFor(claim));

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { sampleModel } from '../../../dist/sample/sample.js';
 import { eventually, expectStatus } from '../../support/api.js';
 import { either, engine, useDatabase } from '../../support/database.js';
@@ -14,12 +14,16 @@ describe('the lease schema', () => {
     test('instances that start at the same moment make it once, and a newer one is refused', async () => {
       const started = await Promise.all([1, 2, 3].map(() => startService(database, { strategy })));
       await Promise.all(started.map((instance) => instance.stop()));
-      expect(await database.query('SELECT version FROM entity_lock.migrations ORDER BY 1')).toEqual([[-2], [1]]);
+      const known = readdirSync(new URL(`../../../sql/${engine}/migrations`, import.meta.url)).length;
+      const versions = Array.from({ length: known }, (_, at) => [at === 0 ? 1 : -at - 1]);
+      expect(await database.query('SELECT version FROM entity_lock.migrations ORDER BY 1 DESC')).toEqual(versions);
       // A later migration that this release can run beside, then one that it cannot.
-      await database.query('INSERT INTO entity_lock.migrations (version) VALUES (-3)');
+      await database.query('INSERT INTO entity_lock.migrations (version) VALUES (-98)');
       await (await startService(database, { strategy })).stop();
-      await database.query('INSERT INTO entity_lock.migrations (version) VALUES (4)');
-      await expect(startService(database, { strategy })).rejects.toThrow('at version 4, but this release knows only 2');
+      await database.query('INSERT INTO entity_lock.migrations (version) VALUES (99)');
+      await expect(startService(database, { strategy })).rejects.toThrow(
+        `at version 99, but this release knows only ${known}`,
+      );
     });
   });
 

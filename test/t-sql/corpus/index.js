@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Corpus } from './corpus.js';
 import { examples, scripts, shippedScripts, testsOfTheServer } from './files.js';
+import { idempotencyKeys } from './idempotency.js';
 import { events, instances, lockStatements, sessions, upkeep } from './leases.js';
 import { modelSchema } from './models.js';
 import { controlStatements, rowStatements, sharedRequests } from './rows.js';
@@ -10,6 +11,7 @@ const PARTS = {
   'row statements': [rowStatements, sharedRequests],
   'control statements': [controlStatements],
   leases: [lockStatements, sessions, instances, events, upkeep],
+  'idempotency keys': [idempotencyKeys],
   'start-up and catalogue': [startUp, catalogueQueries],
   guard: [guard],
   check: [remedies],
