@@ -6,6 +6,8 @@ export default {
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   reporters: ['default', '<rootDir>/test/support/not-run-reporter.js'],
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   testTimeout: 120_000,
-  maxWorkers: 3,
+  // More than two cores' worth, since most files wait for the database or a timer much of the time.
+  maxWorkers: 4,
 };

@@ -5,7 +5,11 @@ import { parse } from 'yaml';
 
 export const openapi = parse(readFileSync(new URL('../../openapi.yaml', import.meta.url), 'utf8'));
 
-const ajv = addFormats(new Ajv({ strict: false })).addSchema(openapi, 'openapi');
+// The document is no JSON Schema as a whole. Compiling the meta-schema to check it as one would cost each test file 0.3 s.
+const ajv = addFormats(new Ajv({ strict: false, validateSchema: false, code: { optimize: false } })).addSchema(
+  openapi,
+  'openapi',
+);
 const escape = (key) => encodeURIComponent(key.replaceAll('/', '~1'));
 
 const templates = Object.keys(openapi.paths).map((template) => ({
