@@ -1,7 +1,7 @@
 import { clauseOf } from '../api/setup-error.js';
 import { DatabaseError, failedWith } from './database-error.js';
 
-/** A standby refuses every write. Without a pause, each refusal would cost all connections. */
+/** A refused write makes the pool replace its connections. A standby refuses them all, so that happens only this often. */
 const RECONNECT_PAUSE_MS = 1000;
 
 /** One way to reach the database: a server, and how to talk to it. */
@@ -76,7 +76,7 @@ export class Routes<Own extends Route> {
         return connected;
       } catch (error) {
         if (!failedWith(error, 'unavailable', 'read-only')) throw error;
-        // A server's last resort says more than the attempts that were expected to fail.
+        // A fallback's error is reported, since the attempt before it failed in an expected way.
         if (route.onlyAfter || !failures.has(route.address)) failures.set(route.address, error);
         last = error;
       }

@@ -12,7 +12,7 @@ export class SilenceWatch {
     this.answeredAt = now;
   }
 
-  /** Whether a whole silence, ended or not, lies after this time of `performance.now()`. */
+  /** Whether the database has been silent for `silenceMs` at a stretch since this time of `performance.now()`. */
   silentSince(start: number): boolean {
     const ongoing = performance.now() - Math.max(start, this.answeredAt);
     return Math.max(ongoing, this.silenceEndedAt - start) > this.silenceMs;

@@ -44,7 +44,7 @@ export function comparesAlike({ pairs }: Link): boolean {
   );
 }
 
-/** What follows a comparison of two columns so that the referenced one's collation decides, as in a foreign key. */
+/** The COLLATE clause, if one is needed, that lets the referenced column's collation decide, as in a foreign key. */
 export function collateAs(referenced: CatalogueColumn, referring: CatalogueColumn): string {
   return referring.sql.collate && referring.sql.collate !== referenced.sql.collate ? referenced.sql.collate : '';
 }
@@ -61,7 +61,7 @@ export function linkCondition({ link }: EntityType, childAlias: string, parentAl
 }
 
 /** The conditions that a row is not softly deleted; none without `softDelete`. */
-export function notDeleted({ softDelete }: EntityType, alias: string): string[] {
+function notDeleted({ softDelete }: EntityType, alias: string): string[] {
   if (!softDelete) return [];
   const column = columnOf(alias, softDelete);
   if (softDelete.codec.kind !== 'boolean') return [`${column} IS NULL`];
@@ -123,13 +123,13 @@ export function scopeConditions(
   return scope.length === 0 ? [] : [...root.scope.keys()].map(equals);
 }
 
-/** What `RowStatements.scopes` selects from `t` behind the index. */
+/** The select list of `RowStatements.scopes`, after its first column. The table's alias is `t`. */
 export function scopeList(root: EntityType, conditions: string[]): string {
   const inScope = conditions.length > 0 ? `CASE WHEN ${conditions.join(' AND ')} THEN 1 ELSE 0 END` : '1';
   return [inScope, ...readList('t', [...root.scope.keys()])].join(', ');
 }
 
-/** What narrows a search by these columns, as `RowStatements.lookup` describes it. */
+/** The conditions that `RowStatements.lookup` adds to its comparison of these columns. */
 export function lookupConditions(type: EntityType, columns: Column[], alias: string): string[] {
   return columns === type.key && type.keyIndex === undefined ? placeConditions(type, alias) : notDeleted(type, alias);
 }

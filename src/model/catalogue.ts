@@ -46,7 +46,7 @@ export interface ColumnSql {
   nullTest(value: string, isNull: boolean): string;
   /** The database's present time as a value of this column; in UTC where it keeps no zone. */
   now: string;
-  /** Two expressions, whose texts differ where the column would not keep this text as it is. */
+  /** What the column would keep of this text, and what the text means. If the two differ, the value is refused. */
   trial(text: string): [kept: string, meant: string];
 }
 
@@ -68,7 +68,7 @@ export interface CatalogueColumn {
   hasDefault: boolean;
   /** False for computed, rowversion and strict identity columns, and for types that text cannot carry whole. */
   writable: boolean;
-  /** Its text names one value exactly, so it can be part of a path. */
+  /** The database can sort its values, and a value's text names it exactly. So it can be part of a path. */
   usableInKey: boolean;
   obstacle?: Obstacle;
 }
@@ -174,7 +174,7 @@ export function columnsIn(table: Table, expression: string): CatalogueColumn[] {
   return table.columns.filter((column) => words.has(column.sql.name) || words.has(column.name));
 }
 
-/** A filter that leaves out nulls alone, which is how SQL Server is told that nulls are not equal. */
+/** Whether the index's filter excludes nothing but nulls. On SQL Server, that is how a unique index allows several. */
 function leavesOutOnlyNulls(table: Table, { predicate, columns }: Index): boolean {
   if (predicate === null) return false;
   const tests = predicate.replace(SQL_WORD, (word) => (columnsIn(table, word).length > 0 ? 'column' : word));

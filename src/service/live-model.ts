@@ -10,13 +10,12 @@ import { allTypes, type EntityType, type Model, names } from '../model/entity-ty
 import { sha256 } from '../support/sha256.js';
 import type { Logger } from './logger.js';
 
-/** Each connection's prepared statements fail once after a column's type has changed. */
+/** How often a request is tried. Several migrations may follow each other, and each can fail it once. */
 const ATTEMPTS = 5;
 
 /** A model, and the state of the catalogue that it was built from. */
 interface Reading {
   model: Model;
-  tableIds: string[];
   stamp: string;
 }
 
@@ -24,15 +23,17 @@ async function readStamp({ dialect }: Database, query: Query, tableIds: string[]
   return sha256(JSON.stringify((await query(dialect.catalogueStamp(tableIds))).rows), 'hex');
 }
 
-/** The stamp is taken first, so that a change during the reading shows at the next look. */
+/**
+ * The stamp is taken first, so that a change during the reading shows at the next look. Only the model can say which
+ * tables the stamp must cover, so the reading is repeated if those were not the expected ones.
+ */
 async function read(database: Database, source: ModelSource, expectedIds: string[]): Promise<Reading> {
   const stamp = await readStamp(database, database.query, expectedIds);
   const model = await buildModel(source, await database.dialect.readCatalogue(database.query));
-  const { tableIds } = model;
-  return String(tableIds) === String(expectedIds) ? { model, tableIds, stamp } : read(database, source, tableIds);
+  return String(model.tableIds) === String(expectedIds) ? { model, stamp } : read(database, source, model.tableIds);
 }
 
-/** What paths and locks are made of. */
+/** The columns that make up a place's paths. Locks are named by paths, so these must not change while any may exist. */
 function identityOf({ key, link }: EntityType): string {
   return JSON.stringify([names(key), link?.pairs.map(({ own }) => own.name)]);
 }
@@ -64,10 +65,10 @@ export class LiveModel implements CurrentModel {
     return this.reading.model;
   }
 
-  /** The transaction has written to the tables, so none of them can change before it ends. */
+  /** Call it after the transaction has used the tables. From then on, no migration can change them before it ends. */
   async confirm(transaction: Transaction, root: EntityType): Promise<void> {
-    const { model, tableIds, stamp } = this.reading;
-    const now = await readStamp(this.database, (statement) => transaction.execute(statement), tableIds);
+    const { model, stamp } = this.reading;
+    const now = await readStamp(this.database, (statement) => transaction.execute(statement), model.tableIds);
     if (now !== stamp || model.get(root.name) !== root)
       throw new DatabaseError('schema-changed', 'The catalogue has changed.');
   }
@@ -97,11 +98,11 @@ export class LiveModel implements CurrentModel {
 
   private async readAgain(): Promise<void> {
     const { database, reading } = this;
-    // What is missing may come back under another id, which the stamp does not cover.
-    if (!this.misfit && (await readStamp(database, database.query, reading.tableIds)) === reading.stamp) return;
+    // A model that does not fit is always built again: a missing table may be back under an id that the stamp lacks.
+    if (!this.misfit && (await readStamp(database, database.query, reading.model.tableIds)) === reading.stamp) return;
     let misfit: string | undefined;
     try {
-      const next = await read(database, this.source, reading.tableIds);
+      const next = await read(database, this.source, reading.model.tableIds);
       await database.dialect.inspect(database.query);
       const before = new Map(allTypes(reading.model).map((type) => [type.id, identityOf(type)]));
       const changed = allTypes(next.model).find((type) => before.get(type.id) !== identityOf(type));

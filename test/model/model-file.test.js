@@ -44,6 +44,8 @@ test.each([
   ['quotes', table('"sales"."Invoices"')],
   ['quotes inside a string', table(`'"sales"."Invoices"'`)],
   ['another letter case', table('SALES.invoices').replace('Number', 'NUMBER')],
+  ['full-width letters', yaml.replace('Number', 'Ｎｕｍｂｅｒ')],
+  ['spaces around a name', yaml.replace('Number', '" Number "')],
   [
     'single values without a list',
     yaml.replace('[Internal Note]', 'Internal Note').replace('[[Number]]', '[Number]').replace("'2024'", '2024'),
@@ -57,6 +59,7 @@ test.each([
 test.each([
   [table('sales.Invoice'), /:3: .*Did you mean "sales.Invoices"/],
   [table('Invoices'), /:3: .*sales.Invoices or archive.Invoices/],
+  [yaml.replace('Number', 'xyq'), /:6: .* has no column "xyq"\.$/],
   [yaml.replace('readOnly', 'readonly'), /:5: .*Did you mean "readOnly"/],
   [yaml.replace('[[Number]]', '\n      - [Numbr]'), /:7: .*Did you mean "Number"/],
   [yaml.replace('[[Number]]', '[Number, Größe]'), /:6: write \[\[Number, Größe\]\]/],

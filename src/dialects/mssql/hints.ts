@@ -2,12 +2,12 @@ import { type CatalogueColumn, isIndexed, type Table } from '../../model/catalog
 import { type EntityType, names } from '../../model/entity-type.js';
 import { comparesAlike } from '../path-sql.js';
 
-/** What follows a table's alias. */
+/** The WITH clause that follows a table's alias, if there are hints. */
 export function hinted(hints: string[]): string {
   return hints.length > 0 ? ` WITH (${hints.join(', ')})` : '';
 }
 
-/** A scan would wait for the rows that other transactions are writing. The hint fails where no seek is possible. */
+/** Forces a seek, since a scan would wait for rows that others are writing. Without an index the hint would be an error. */
 export function seekBy(table: Table, columns: CatalogueColumn[]): string[] {
   return isIndexed(table, names(columns)) ? ['FORCESEEK'] : [];
 }

@@ -36,7 +36,7 @@ const hashable = (column: Column): boolean => column.codec.kind !== 'other' && !
 const hasOpaque = (columns: Column[]): boolean =>
   columns.some(({ codec }) => (codec.element ?? codec).kind === 'other');
 
-/** Texts by their variable parts. Building them costs more than running them. */
+/** Each place's statements, by what they vary in. Building a statement's text costs more than running it. */
 const texts = new WeakMap<EntityType, Map<string, string>>();
 const MAX_TEXTS_PER_TYPE = 200;
 
@@ -74,14 +74,14 @@ function write(
   ];
 }
 
-/** No name holds U+0000. */
+/** A key for the cache of texts. U+0000 can part the names, since none contains it. */
 const shapeOf = (columns: Column[], computed: Computed[] = []): string =>
   [...columns, ...computed.map(({ column }) => column)].map((column) => `${column.name}\0`).join('') + columns.length;
 
 const byKey = (type: EntityType, source: (index: number) => string): string =>
   [equal(type.key, source), ...keyConditions(type, 't')].join(' AND ');
 
-/** For a child of a root that refers to its key in columns of the same types: those columns. It needs no join. */
+/** The columns in which a root's child holds the root's key, if they have the same types. Reading it then needs no join. */
 function foreignKeyAsRootKey({ link }: EntityType, path: Path): Column[] | undefined {
   if (link?.parent !== path.type || path.type.where.size > 0 || path.type.softDelete) return undefined;
   if (path.steps.length > 1 || !comparesAlike(link)) return undefined;

@@ -31,9 +31,9 @@ const MODES = {
 };
 
 /**
- * A row's `xmax` names its last locker, who may be gone or admit us, so only rows that refuse the lock count. It is a
- * transaction or a multixact, and SQL cannot tell which: both readings are tried, and just one may find somebody.
- * Neither finds a subtransaction that has been released.
+ * A row's `xmax` names whoever locked it last. That lock may have ended or may not conflict, so only rows that cannot be
+ * locked now are looked at. The number is a transaction's or a multixact's (a group of lockers), and SQL cannot tell
+ * which. Both are tried, and the answer counts only if just one finds somebody. A released subtransaction is not found.
  */
 function rowHolders(type: EntityType, path: Path, mode: LockMode, limit: number): Statement {
   const alias = aliasOf(type);

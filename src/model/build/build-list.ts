@@ -26,7 +26,7 @@ export function buildList(
     columns: columns.map((name, at) => column(name, [...place, 'columns', at], () => true, 'show')),
     search: search.map((name, at) => column(name, [...place, 'search', at], isSearchable, 'search')),
     sort: sort.map(splitSort).map(([name, descending], at) => ({
-      column: column(name, [...place, 'sort', at], (each) => isComparable(each), 'be sorted by'),
+      column: column(name, [...place, 'sort', at], isComparable, 'be sorted by'),
       descending,
     })),
   };

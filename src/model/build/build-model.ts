@@ -147,7 +147,7 @@ class ModelBuilder {
     }
   }
 
-  /** A row has one path, and so one lock. */
+  /** A row that belonged to two places would have two paths, and two users could lock it at once. */
   private requireOwnRows(type: EntityType, parent: EntityType | undefined, place: Place): void {
     const other = this.built.find((each) => each.table === type.table && !exclusive(each, type));
     if (!other) return;

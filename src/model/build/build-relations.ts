@@ -2,7 +2,7 @@ import { type Catalogue, type CatalogueColumn, changesReferrers, type ForeignKey
 import type { Cascade, EntityType } from '../entity-type.js';
 import { append, groupBy, zip } from '../../support/lists.js';
 
-/** A Set's iterator also visits what is added on the way. */
+/** All that can be reached from `start`. The loop ends only then, since a Set's iterator visits what is added to it. */
 function closure<Item>(start: Item[], next: (item: Item) => Item[]): Set<Item> {
   const found = new Set(start);
   for (const item of found) for (const other of next(item)) found.add(other);
@@ -25,7 +25,10 @@ function columnOf(table: Table, name: string): CatalogueColumn {
   return column;
 }
 
-/** Keeps to the model's order where the foreign keys allow it. In a circle, a parent goes before its child. */
+/**
+ * Numbers the places so that each comes after those that it refers to, and otherwise in the model's order. Where
+ * places refer to each other, only the links between parent and child count.
+ */
 function rank(types: EntityType[]): void {
   const left = new Set(types);
   const linked = (type: EntityType, to: EntityType): boolean =>
@@ -105,6 +108,7 @@ class KeyGraph {
     return this.to.get(tableId) ?? [];
   }
 
+  /** The places of the table that has the key, apart from those for which this key is the link to their parent. */
   private placesBehind(key: ForeignKey): EntityType[] {
     return (this.places.get(key.tableId) ?? []).filter(({ link }) => link?.key !== key || link.viaParent);
   }
@@ -119,7 +123,7 @@ class KeyGraph {
     );
   }
 
-  /** The keys on a way of referential actions from a table of the model to a table of the model. */
+  /** The keys in each chain of referential actions that starts at a table of the model and reaches one again. */
   private async cascades(): Promise<Cascade[]> {
     const reached = closure([...this.places.keys()].flatMap((id) => this.keysTo(id)).filter(acts), (key) =>
       this.keysTo(key.tableId).filter((next) => setsOff(key, next)),

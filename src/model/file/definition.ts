@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { flag, list, name, namedMap, optional, settings } from './spellings.js';
 import { nearest } from '../names.js';
 
-export const ENTITY_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_-]*$/u;
+const ENTITY_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}\p{M}_-]*$/u;
 /** The nearest that editors can match, whose patterns know no Unicode classes. */
 const ENTITY_NAME_FOR_EDITORS = '^[^\\s!-,./:-@\\[-^`{-~]+$';
 

@@ -15,7 +15,7 @@ export interface TextType {
 }
 
 /** Refuses what UTF-8 cannot carry, and U+0000 where the engine cannot store it. */
-export function checkCharacters(text: string, allowsNul = false): void {
+function checkCharacters(text: string, allowsNul = false): void {
   if (/\p{Surrogate}/u.test(text)) throw new Misfit('holds half of a surrogate pair, which is not Unicode text');
   if (!allowsNul && text.includes('\0')) throw new Misfit('holds the character U+0000, which this column cannot store');
 }
