@@ -1,5 +1,5 @@
 import { relative, sep } from 'node:path';
-import sequencer from '@jest/test-sequencer';
+import Sequencer from '@jest/test-sequencer';
 
 /** The files that take longest, in that order. A name that is out of date costs only time. */
 const LONGEST = [
@@ -29,7 +29,7 @@ function rankOf({ context, path }) {
 }
 
 /** Starts the longest files first, so that none runs alone at the end. In a fresh checkout Jest knows only their sizes. */
-export default class LongestFirst extends sequencer.default {
+export default class LongestFirst extends Sequencer {
   async sort(tests) {
     return (await super.sort(tests)).sort((one, other) => rankOf(one) - rankOf(other));
   }
