@@ -51,6 +51,11 @@ paths:
     get:
       operationId: getSession
       summary: Extend the session and list its locks
+      parameters:
+        - name: extend
+          in: query
+          schema: { type: boolean, default: true }
+          description: With false, the session is not extended, so the request writes nothing.
       responses:
         '200': { $ref: '#/components/responses/Session' }
         default: { $ref: '#/components/responses/Problem' }
@@ -65,6 +70,13 @@ paths:
       operationId: heartbeat
       summary: Extend the session and list its locks
       parameters: [{ $ref: '#/components/parameters/Session' }]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                leaving: { type: boolean, description: 'The session ends in five seconds, unless it is used again.' }
       responses:
         '200': { $ref: '#/components/responses/Session' }
         default: { $ref: '#/components/responses/Problem' }
@@ -396,13 +408,31 @@ paths:
           application/json:
             schema:
               type: object
-              required: [paths]
+              oneOf: [{ required: [paths] }, { required: [next] }]
               additionalProperties: false
               properties:
                 paths: { type: array, minItems: 1, items: { type: string }, examples: [[invoices/7]] }
                 mode: { enum: [exclusive, shared], default: exclusive }
                 waitMs: { type: integer, minimum: 0, maximum: 60000, default: 0 }
+                read:
+                  type: boolean
+                  default: true
+                  description: With false, `entities` is empty, and a save needs a `version` in each change.
+                takeOver:
+                  enum: [own]
+                  description: If all the holders in the way are the caller's own user, their locks end as `broken`.
+                next:
+                  type: object
+                  description: In place of `paths`. Locks the first root entities that are free and match, and never waits.
+                  required: [type]
+                  additionalProperties: false
+                  properties:
+                    type: { type: string }
+                    filter: { type: object, additionalProperties: true, description: 'By column, a value or tests.' }
+                    sort: { $ref: '#/components/schemas/Names', description: 'Columns, with `-` to descend.' }
+                    limit: { type: integer, minimum: 1, default: 1 }
       responses:
+        '204': { description: No entity is free that matches `next`. }
         '201':
           description: The new lock, and its entities as read under it.
           content: { application/json: { schema: { $ref: '#/components/schemas/Grant' } } }
@@ -733,6 +763,28 @@ components:
         ttlSeconds: { type: integer }
         expiresAt: { $ref: '#/components/schemas/Time' }
         locks: { $ref: '#/components/schemas/Locks' }
+        ended:
+          type: array
+          description: The session's locks that were broken or expired lately, oldest first.
+          items:
+            type: object
+            required: [id, reason]
+            properties:
+              id: { type: string }
+              reason: { enum: [broken, expired] }
+              by: { type: string }
+              message: { type: string }
+        requests:
+          type: array
+          description: Requests for the release of its locks. Each user's latest is listed, oldest first.
+          items:
+            type: object
+            required: [lockId, by, at]
+            properties:
+              lockId: { type: string }
+              by: { type: [string, 'null'] }
+              message: { type: string }
+              at: { $ref: '#/components/schemas/Time' }
     Identity:
       type: object
       required: [user, admin, readOnly, types]

@@ -4,6 +4,7 @@ export { SetupError } from './api/setup-error.js';
 export type { ChangeAt, DataAt, EntityTypes, ModelTypes } from './api/model-types.js';
 export type * from './api/types.js';
 export type { BeforeSave, Hooks, SaveContext } from './entity/save-context.js';
+export type { BeforeLock, LockContext, LockHooks } from './locking/grant/lock-context.js';
 export type { IEntity } from './entity/entity.js';
 export type { AppIdentity } from './access/credentials.js';
 export type { JwtOptions } from './access/jwt.js';

@@ -70,7 +70,7 @@ export class Visibility {
   }
 
   /** The locks that have a path which the requester sees, each without its other paths. */
-  async locks(who: Requester, locks: Lock[]): Promise<Lock[]> {
+  async locks<Item extends Pick<Lock, 'id' | 'paths'>>(who: Requester, locks: Item[]): Promise<Item[]> {
     if (!who.limited) return locks;
     const owned = locks.map((lock) => ({ lock, paths: lock.paths, scopes: this.events.scopesOf(lock.id) }));
     const inScope = await this.settle(who.viewer, owned);

@@ -82,6 +82,31 @@ export interface SessionState {
   ttlSeconds: number;
   expiresAt: string;
   locks: Lock[];
+  /** The session's locks that were broken or expired lately, oldest first. Services before 0.3.0 leave it out. */
+  ended?: EndedLock[];
+  /** Requests for the release of its locks: the latest of each user, oldest first. Services before 0.3.0 leave it out. */
+  requests?: ReleaseRequest[];
+}
+
+export interface EndedLock {
+  id: string;
+  reason: 'broken' | 'expired';
+  /** Who broke it, and the reason that they gave. */
+  by?: string;
+  message?: string;
+}
+
+export interface ReleaseRequest {
+  lockId: string;
+  /** Null for a caller without a name. */
+  by: string | null;
+  message?: string;
+  at: string;
+}
+
+export interface HeartbeatRequest {
+  /** The session ends in five seconds, unless it is used again. */
+  leaving?: boolean;
 }
 
 export interface LockRequest<Path = string> {
@@ -91,6 +116,19 @@ export interface LockRequest<Path = string> {
   mode?: LockMode;
   /** How long to wait in line: 0 (default) to 60000. */
   waitMs?: number;
+  /** With false, no data is fetched and `entities` is empty. A save then needs a `version` in each change. */
+  read?: boolean;
+  /** If all the holders in the way are the caller's own user, their locks end as `broken` and this one is granted. */
+  takeOver?: 'own';
+}
+
+/** Asks for one lock on the first root entities that are free and match. It never waits. */
+export interface NextRequest<Type = string, Column extends string = string> extends Pick<LockRequest, 'mode' | 'read'> {
+  next: Pick<ListQuery<Column>, 'filter' | 'sort'> & {
+    type: Type;
+    /** The most entities to lock. Default 1. */
+    limit?: number;
+  };
 }
 
 export type Change<Content = Data, Path = string> =

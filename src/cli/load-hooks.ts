@@ -1,24 +1,26 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { clauseOf, SetupError } from '../api/setup-error.js';
-import type { BeforeSave } from '../entity/save-context.js';
+import type { LockServiceOptions } from '../service/create-lock-service.js';
 
-interface HooksModule {
-  beforeSave?: unknown;
-  /** What a CommonJS module exports. */
-  default?: { beforeSave?: unknown };
-}
+type HookOptions = Pick<LockServiceOptions, 'beforeSave' | 'beforeLock'>;
 
-/** The `beforeSave` that a module exports: hooks by root type name. */
-export async function loadHooks(file: string): Promise<Record<string, BeforeSave>> {
+/** A CommonJS module has its exports under `default`. */
+type HooksModule = HookOptions & { default?: HookOptions };
+
+const areHooks = (hooks: unknown): boolean =>
+  typeof hooks === 'object' && hooks !== null && Object.values(hooks).every((hook) => typeof hook === 'function');
+
+/** The `beforeSave` and `beforeLock` that a module exports: hooks by root type name. */
+export async function loadHooks(file: string): Promise<HookOptions> {
   const loaded = (await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
     throw new SetupError(`Cannot load the hooks in ${file}: ${clauseOf(error)}.`);
   })) as HooksModule;
-  const hooks = loaded.beforeSave ?? loaded.default?.beforeSave;
-  if (typeof hooks === 'object' && hooks !== null && Object.values(hooks).every((hook) => typeof hook === 'function')) {
-    return hooks as Record<string, BeforeSave>;
-  }
+  const beforeSave = loaded.beforeSave ?? loaded.default?.beforeSave;
+  const beforeLock = loaded.beforeLock ?? loaded.default?.beforeLock;
+  const given = [beforeSave, beforeLock].filter((hooks) => hooks !== undefined);
+  if (given.length > 0 && given.every(areHooks)) return { ...(beforeSave && { beforeSave }), beforeLock };
   throw new SetupError(
-    `${file} must export "beforeSave": an object with a function for each root type that has a hook.`,
+    `${file} must export "beforeSave" or "beforeLock": an object with a function for each root type that has a hook.`,
   );
 }

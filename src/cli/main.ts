@@ -40,7 +40,10 @@ const remoteOptions = (): Option[] => [
 command('serve', 'run the service', [
   ...databaseOptions(),
   ...modelOptions(),
-  option('--hooks <file>', 'a JavaScript module that exports beforeSave, with a function for each root type'),
+  option(
+    '--hooks <file>',
+    'a JavaScript module that exports beforeSave or beforeLock, with a function for each root type',
+  ),
   option('--host <host>', 'any other than loopback needs credentials').default('127.0.0.1'),
   numberOption('--port <n>', '0 picks a free one', 0, 65_535).default(3000),
   listOption('--api-keys <keys>', 'comma-separated'),

@@ -133,7 +133,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const stopped = stopSignal(flags, logger);
   const model =
     flags.config === undefined ? { model: sampleModel, beforeSave: { invoices: keepTotal } } : { model: flags.config };
-  const hooks = flags.hooks === undefined ? {} : { beforeSave: await loadHooks(flags.hooks) };
+  const hooks = flags.hooks === undefined ? {} : await loadHooks(flags.hooks);
 
   await withUrl(flags, async (databaseUrl) => {
     const { dataDir } = flags;

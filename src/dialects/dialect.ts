@@ -30,8 +30,11 @@ export interface ControlStatements extends TransactionControl {
    * @param waitMs Stands in where the transaction's own lock time-out does not apply.
    */
   lockNames(names: string[], mode: LockMode, waitMs?: number): Statement;
-  /** The same, each in a mode of its own. */
-  lockEach(locks: AdvisoryLock[]): Statement;
+  /**
+   * The same, each in a mode of its own.
+   * @param waitMs A shorter time-out, which may apply to the rest of the transaction too.
+   */
+  lockEach(locks: AdvisoryLock[], waitMs?: number): Statement;
   /** Takes advisory locks until the transaction ends, without waiting. It returns a row if one is held. */
   tryNames(names: string[], mode?: LockMode): Statement;
   /** Gives up advisory locks that a rollback to a savepoint leaves held. */
@@ -50,6 +53,8 @@ export interface SelectOptions {
   wait: boolean;
   /** Rows below the path that another transaction is writing may be left out. See {@link RowStatements.readsWait}. */
   skipBusy?: boolean;
+  /** Only the cells of the keys hold values. */
+  keysOnly?: boolean;
   /** The values that the root's `scope` columns must have. Empty for any. */
   scope: string[];
   limit: number;

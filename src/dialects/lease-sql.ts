@@ -16,6 +16,8 @@ export interface SessionSql {
   extend(tokenHash: string): Statement;
   /** The same for several. It passes over a row that another transaction holds. */
   extendFree(tokenHashes: string[]): Statement[];
+  /** Those of the sessions that look live, as {@link extend} returns them. */
+  find(tokenHashes: string[]): Statement;
   /**
    * Waits for any heartbeat that holds these sessions' rows, and returns the id and expiry of those that are then live.
    * The others are over for good, since a later heartbeat reads a later time. It needs a `write` transaction.
@@ -63,8 +65,11 @@ export interface LockSql {
   count(margin: number): Statement;
   /** Overdue ones too. */
   countAfter(fence: number): Statement;
-  /** They return each lease's id, its fence, the time of the grant and the end of its maximum hold. */
-  grant(leases: NewLease[], maxHoldMs: number): Statement[];
+  /**
+   * They return each lease's id, its fence, the time of the grant and the end of its maximum hold.
+   * @param maxRows They leave out leases rather than let the table grow beyond this. That takes a count of all its rows.
+   */
+  grant(leases: NewLease[], maxHoldMs: number, maxRows?: number): Statement[];
   /** Counts 1 if the lease was live and had the versions `before`. */
   amend(id: string, paths: string, versions: string, before: string): Statement;
   dropPath(root: string, id: string, pathHash: string): Statement;
@@ -114,6 +119,23 @@ export interface WaiterSql {
   ofInstance(instanceId: string): Statement;
 }
 
+/** What `entity_lock.finish` has ended, until an instance announces it. */
+export interface FinishedSql {
+  /** One row if there may be any. It waits for no transaction. */
+  any(): Statement;
+  /** Deletes some that no other transaction holds, and returns them as leases that are not live. */
+  take(limit: number): Statement;
+}
+
+/** A note is JSON. A session has one note for each subject. */
+export interface NoteSql {
+  /** Only if the lease has ended for this reason, and whoever ended it has not left a note. */
+  addEnding(sessionId: string, subject: string, lockId: string, note: string, reason: LostReason): Statement;
+  put(sessionId: string, subject: string, lockId: string, note: string): Statement;
+  /** The latest of each session, oldest first: the session's id and the note. */
+  ofSessions(sessionIds: string[], limit: number): Statement;
+}
+
 export interface InstanceSql {
   /** Each one's id, model, and 1 if it is alive. */
   all(): Statement;
@@ -143,6 +165,8 @@ export interface PruneSql {
   sessions(limit: number, ageMs: number): Statement;
   endedLocks(limit: number, ageMs: number): Statement;
   events(limit: number, ageMs: number): Statement;
+  /** Those whose lease has ended. */
+  notes(limit: number, ageMs: number): Statement;
   /** Those of instances that have been dead for so long. */
   waiters(limit: number, ageMs: number): Statement;
 }
@@ -150,9 +174,13 @@ export interface PruneSql {
 export interface LeaseSql {
   /** One row if the lease schema has been created. */
   installed: Statement;
+  /** Whether the account can use the tables `finished_locks` and `notes`, which later migrations add. */
+  optionalTables: Statement;
   sessions: SessionSql;
   locks: LockSql;
   waiters: WaiterSql;
+  finished: FinishedSql;
+  notes: NoteSql;
   instances: InstanceSql;
   events: EventSql;
   prune: PruneSql;

@@ -28,9 +28,14 @@ export function readList(alias: string, columns: readonly CatalogueColumn[]): st
   return columns.map((column) => column.sql.read(columnOf(alias, column)));
 }
 
-export function selectList(type: EntityType, path: Path): string {
+/** @param standIn What to select in place of each column that is no part of the key. */
+export function selectList(type: EntityType, path: Path, standIn?: (column: string) => string): string {
+  const alias = aliasOf(type);
+  const own = type.columns.flatMap((column) =>
+    standIn && !type.key.includes(column) ? standIn(columnOf(alias, column)) : readList(alias, [column]),
+  );
   const keys = ancestorsSelected(type, path).flatMap((ancestor) => readList(aliasOf(ancestor), ancestor.key));
-  return [...readList(aliasOf(type), type.columns), ...keys].join(', ');
+  return [...own, ...keys].join(', ');
 }
 
 export function keyList(alias: string, type: EntityType): string {

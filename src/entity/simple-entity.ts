@@ -22,7 +22,7 @@ export class SimpleEntity implements EntityNode {
   }
 
   async read(
-    { transaction, statements, viewer, path, wait, skipBusy, maxRows }: EntityWork,
+    { transaction, statements, viewer, path, wait, skipBusy, keysOnly, maxRows }: EntityWork,
     hold: Hold,
   ): Promise<Row[]> {
     const { type } = this;
@@ -32,6 +32,7 @@ export class SimpleEntity implements EntityNode {
         hold,
         wait,
         skipBusy,
+        keysOnly,
         scope: viewer.scopeOf(path.steps[0].type),
         limit: maxRows + 1,
       }),

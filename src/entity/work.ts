@@ -20,6 +20,8 @@ export interface Work {
   maxRows: number;
   /** See {@link skippingBusyRows}. */
   skipBusy?: boolean;
+  /** Rows are locked without their data. They have a path, but no state. */
+  keysOnly?: boolean;
 }
 
 /**
@@ -41,11 +43,11 @@ export interface EntityWork extends Work {
 
 /** Field by field: on Node 20, a spread followed by more fields is a hundred times slower. */
 export function workOn(
-  { transaction, statements, viewer, maxRows, skipBusy }: Work,
+  { transaction, statements, viewer, maxRows, skipBusy, keysOnly }: Work,
   path: Path,
   wait: boolean,
 ): EntityWork {
-  return { transaction, statements, viewer, maxRows, skipBusy, path, wait };
+  return { transaction, statements, viewer, maxRows, skipBusy, keysOnly, path, wait };
 }
 
 /** A value from a request, and the row that it is for. A collection's value is for the parent's row. */

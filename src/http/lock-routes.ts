@@ -1,5 +1,5 @@
 import type { Request, Router } from 'express';
-import type { LockRequest, SaveRequest } from '../api/types.js';
+import type { LockRequest, NextRequest, SaveRequest } from '../api/types.js';
 import type { RunningService } from '../service/running-service.js';
 import { whenCallerLeaves } from './caller-leaves.js';
 import { addPath } from './methods.js';
@@ -12,8 +12,10 @@ const idOf = (request: Request): string => String(request.params.id);
 export function addLockRoutes(router: Router, route: Route, service: RunningService): void {
   addPath(router, '/v1/locks', {
     post: route(async ({ response, who, body }) => {
-      const signal = body.waitMs ? whenCallerLeaves(response) : undefined;
-      const { created, ...grant } = await service.lock(who.token, body as unknown as LockRequest, signal, who);
+      const signal = body.waitMs || body.next ? whenCallerLeaves(response) : undefined;
+      const granted = await service.lock(who.token, body as unknown as LockRequest | NextRequest, signal, who);
+      if (!granted) return { status: 204 };
+      const { created, ...grant } = granted;
       return { status: created ? 201 : 200, body: grant };
     }),
     get: route(async ({ request, who }) => {

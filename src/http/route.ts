@@ -1,5 +1,6 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { Data } from '../api/types.js';
+import type { Extension } from '../locking/strategy.js';
 import type { RunningService } from '../service/running-service.js';
 import { withTrace } from '../service/trace.js';
 import { BodyReader, type Shares } from './body.js';
@@ -24,8 +25,8 @@ export type Handler = (call: Call) => Reply | undefined | Promise<Reply | undefi
 export interface RouteOptions {
   /** It takes entity data. Any other route takes only a small body. */
   entities?: boolean;
-  /** It reports on the session or ends it, so an extension of a moment ago cannot stand in for a fresh one. */
-  exactSession?: boolean;
+  /** When a request extends its session. Default: unless that was done a moment ago. */
+  extension?: Extension;
   /** The token of a `page` session is credential enough. */
   openToPages?: boolean;
 }
@@ -60,7 +61,7 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
         try {
           const token = String(request.headers['lock-session'] ?? '');
           const principal = await authenticate(request, options.openToPages);
-          const who = await service.identify(principal, token, options.exactSession);
+          const who = await service.identify(principal, token, options.extension);
           who.repeat = repeatOf(request);
           if (principal.page) who.requireSession();
           // Whoever may not write takes no share of the memory for writes.

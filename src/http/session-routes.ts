@@ -3,7 +3,8 @@ import type { SessionRequest } from '../api/types.js';
 import { sha256 } from '../support/sha256.js';
 import type { RunningService } from '../service/running-service.js';
 import { addPath } from './methods.js';
-import type { Route } from './route.js';
+import { parametersOf } from './request-target.js';
+import type { Handler, Route } from './route.js';
 
 export function addSessionRoutes(router: Router, route: Route, service: RunningService): void {
   addPath(router, '/v1/sessions', {
@@ -13,12 +14,16 @@ export function addSessionRoutes(router: Router, route: Route, service: RunningS
     }),
   });
 
-  const options = { exactSession: true, openToPages: true };
-  const heartbeat = route(async ({ who }) => ({ status: 200, body: await service.heartbeat(who.token, who) }), options);
+  const options = { extension: 'always', openToPages: true } as const;
+  const report: Handler = async ({ who, body }) => ({
+    status: 200,
+    body: await service.heartbeat(who.token, who, body),
+  });
+  const [heartbeat, check] = [route(report, options), route(report, { ...options, extension: 'never' })];
   addPath(router, '/v1/session/heartbeat', { post: heartbeat });
 
   addPath(router, '/v1/session', {
-    get: heartbeat,
+    get: (request, ...rest) => (parametersOf(request).get('extend') === 'false' ? check : heartbeat)(request, ...rest),
     delete: route(async ({ who }) => {
       await service.closeSession(who.token, who);
       return { status: 204 };

@@ -15,6 +15,7 @@ export type EventListener = (event: LockEvent, local: boolean, scopes: RootScope
 /** Hands each event to this instance's listeners. */
 export class EventHub {
   private readonly listeners = new Set<EventListener>();
+  private readonly wanting = new Set<object>();
   private readonly scopesByLock = new Recent<RootScopes>(REMEMBERED_SCOPES);
 
   constructor(private readonly report: (error: unknown) => void) {}
@@ -22,6 +23,20 @@ export class EventHub {
   subscribe(listener: EventListener): () => void {
     this.listeners.add(listener);
     return () => void this.listeners.delete(listener);
+  }
+
+  /**
+   * Other instances' events are sure to be delivered only while somebody wants them.
+   * @returns A function to call once they are no longer wanted.
+   */
+  wantRemoteEvents(): () => void {
+    const wish = {};
+    this.wanting.add(wish);
+    return () => void this.wanting.delete(wish);
+  }
+
+  get remoteEventsWanted(): boolean {
+    return this.wanting.size > 0;
   }
 
   /** The tenants that a lock's entities belonged to at its grant, if this instance has heard of the grant. */

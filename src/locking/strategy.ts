@@ -9,8 +9,10 @@ import type { Work } from '../entity/work.js';
 import type { Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
 import type { Clock } from '../support/clock.js';
-import type { Claim, Waiter } from './grant/claim.js';
+import type { BeforeLockHooks } from './grant/before-lock.js';
+import type { Claim, LockRecord, Waiter } from './grant/claim.js';
 import type { EventHub } from './event-hub.js';
+import type { Note } from './notes.js';
 import type { Save } from './save/save.js';
 import type { Session } from './session.js';
 import type { WaitingRoom } from './grant/waiting-room.js';
@@ -18,6 +20,7 @@ import type { WaitingRoom } from './grant/waiting-room.js';
 export interface LockLimits {
   maxLocks: number;
   maxLocksPerSession: number;
+  maxPaths: number;
   maxSessions: number;
   /** Seconds. */
   maxHold: number;
@@ -29,6 +32,7 @@ export interface LockLimits {
 export interface StrategyContext {
   database: Database;
   store: EntityStore;
+  beforeLock: BeforeLockHooks;
   events: EventHub;
   room: WaitingRoom;
   limits: LockLimits;
@@ -50,8 +54,18 @@ export interface PendingLock extends Claim {
   waitMs: number;
   /** Aborted when the caller has gone. A grant tests it as its last step, and is never taken back afterwards. */
   signal: AbortSignal | undefined;
+  /** The holder is handed the entities' data. */
+  read: boolean;
+  /** Whether it may end a lock that is in its way, and take its place. */
+  mayEnd?: ((lock: LockRecord) => boolean) | undefined;
+  /** Has the last word, in the grant's transaction, once the rows are locked. It refuses by throwing, and may be slow. */
+  admit?: ((transaction: Transaction) => Promise<void>) | undefined;
+  /** It has other entities to choose from, so it does not even wait for a short transaction. */
+  impatient?: boolean;
   /** It has joined the line. */
   queued?: boolean;
+  /** It is first in line and a lock in its way has just ended, so this try will probably succeed. */
+  hopeful?: boolean;
 }
 
 /** What a write without a session's lock claims for its own transaction. */
@@ -72,7 +86,15 @@ export interface Blocked {
   external: boolean;
   /** The session holds a lock, so waiting could deadlock. */
   holdsOthers: boolean;
+  /** The refusals of the first so many of the try's {@link Followers}, in their order. */
+  followers?: Blocked[];
 }
+
+/**
+ * Lists the requests that are due to try next on the same root. A try may refuse them from what it reads for itself, if it
+ * asks for them before it reads. Then each refusal was true at some moment after its request had come.
+ */
+export type Followers = () => PendingLock[];
 
 /** The try decided nothing, because what it had read changed under it. */
 export interface Undecided {
@@ -116,13 +138,15 @@ export interface Strategy {
   close(): Promise<void>;
 }
 
+/** When the use of a session extends it. With `unless-recent`, an extension of a moment ago may stand in. */
+export type Extension = 'always' | 'unless-recent' | 'never';
+
 export interface Sessions {
   open(tokenHash: string, user: string, ttlSeconds: number): Promise<Session>;
-  /**
-   * Finds a session and extends it. Unless `exact`, an extension of a moment ago may stand in.
-   * @throws `session-expired`
-   */
-  use(token: string, exact: boolean): Promise<Session>;
+  /** @throws `session-expired` */
+  use(token: string, extension: Extension): Promise<Session>;
+  /** Keeps a request for release for the session's heartbeats. The caller publishes its event. */
+  keepNote(sessionId: string, note: Note): Promise<void>;
   /** Lets a session that was just extended expire in this many seconds instead, unless it is used again. */
   shorten(session: Session, seconds: number): Promise<void>;
   /** Ends the session and releases its locks. */
@@ -132,11 +156,11 @@ export interface Sessions {
 /** The order in which waiting requests are served. */
 export interface Line {
   /**
-   * Records a waiter for other instances, in the place that was kept for it if there is one.
-   * @returns Its ticket, if instances share the line.
+   * Records waiters for other instances, in this order, each in the place that was kept for it if there is one.
+   * @returns Their tickets, if instances share the line.
    */
-  join(claim: Claim): Promise<number | undefined>;
-  /** Takes a waiter whose time has run out off the line, so that it can come back to its place. @returns That place. */
+  join(claims: Claim[]): Promise<number[] | undefined>;
+  /** Takes a waiter whose wait is over off the line, so that it can come back to its place. @returns That place. */
   keepPlace(waiter: Waiter): Promise<number>;
   leave(claim: Claim): Promise<void>;
 }
@@ -144,7 +168,7 @@ export interface Line {
 /** Begins and ends locks. */
 export interface Grants {
   /** One try. It never waits for a holder, and a failed one leaves nothing locked. A grant leaves the line. */
-  attempt(request: PendingLock): Promise<Outcome>;
+  attempt(request: PendingLock, followers: Followers): Promise<Outcome>;
   /** Runs `write` in a short transaction during which nobody is granted the claim's paths, unless it is blocked. */
   implicitly<Value>(
     claim: ImplicitClaim,
@@ -160,6 +184,12 @@ export interface Saves {
   save(session: Session, lockId: string, save: Save, keepLock: boolean): Promise<EntityState[]>;
 }
 
+/** A session's live locks, and the notes for it. Some notes may be requests for locks that have ended since. */
+export interface Holdings {
+  locks: Lock[];
+  notes: Note[];
+}
+
 /** Finds live locks. Lists are oldest first. */
 export interface LockQueries {
   byId(lockId: string): Promise<Lock | undefined>;
@@ -169,7 +199,7 @@ export interface LockQueries {
    * once that transaction is over.
    */
   on(paths: string[], transaction?: Transaction): Promise<() => Promise<Lock[]>>;
-  ofSession(session: Session): Promise<Lock[]>;
+  ofSession(session: Session): Promise<Holdings>;
   list(filter: LockFilter): Promise<{ lock: Lock; cursor: number }[]>;
   usage(): Promise<Usage>;
 }

@@ -7,6 +7,9 @@ import { EntityStore } from '../entity/entity-store.js';
 import { EventHub } from '../locking/event-hub.js';
 import { startLeaseStrategy } from '../locking/lease/lease-strategy.js';
 import { startTransactionStrategy } from '../locking/transaction/transaction-strategy.js';
+import { BeforeLockHooks } from '../locking/grant/before-lock.js';
+import type { LockHooks } from '../locking/grant/lock-context.js';
+import type { Model } from '../model/entity-type.js';
 import { WaitingRoom } from '../locking/grant/waiting-room.js';
 import type { ModelConfig } from '../model/file/config.js';
 import { nearest } from '../model/names.js';
@@ -29,6 +32,8 @@ export interface LockServiceOptions<Model extends ModelTypes = ModelTypes> exten
   strategy?: StrategyName;
   /** Hooks by root type name. */
   beforeSave?: Hooks<Model>;
+  /** Hooks by root type name, which can refuse a lock. */
+  beforeLock?: LockHooks<Model>;
   /** Gets audit lines at `info`. Default: warnings and errors to standard output. */
   logger?: Logger;
 }
@@ -44,6 +49,14 @@ function reporter(logger: Logger): (error: unknown) => void {
     quietUntil = performance.now() + SAME_WARNING_MS;
     logger.warn({ error: error.message, kind: error.kind }, 'a database request failed');
   };
+}
+
+function hooksByType<Hook>(model: Model, option: string, given?: Record<string, Hook>): Map<string, Hook> {
+  const hooks = new Map(Object.entries(given ?? {}));
+  const unknown = [...hooks.keys()].find((name) => !model.has(name));
+  if (unknown !== undefined)
+    throw new SetupError(`${option}: the model has no root type "${unknown}".${nearest(unknown, [...model.keys()])}`);
+  return hooks;
 }
 
 /**
@@ -69,11 +82,8 @@ export async function startLockService(options: LockServiceOptions, clock: Clock
     logger.info({ database: database.dialect.address }, `using the database at ${database.dialect.address}`);
     const live = await LiveModel.load(database, await readModel(options.model), logger);
     const { model } = live;
-    const hooks = new Map(Object.entries(options.beforeSave ?? {}));
-    for (const name of hooks.keys()) {
-      if (!model.has(name))
-        throw new SetupError(`beforeSave: the model has no root type "${name}".${nearest(name, [...model.keys()])}`);
-    }
+    const hooks = hooksByType(model, 'beforeSave', options.beforeSave);
+    const lockHooks = hooksByType(model, 'beforeLock', options.beforeLock);
     for (const { problem, remedy } of await check(database, model, connectionsNeeded(limits, strategy))) {
       logger.warn({ remedy }, problem);
     }
@@ -82,6 +92,7 @@ export async function startLockService(options: LockServiceOptions, clock: Clock
     const context = {
       database,
       store,
+      beforeLock: new BeforeLockHooks(store, lockHooks),
       limits,
       clock,
       report,

@@ -3,6 +3,7 @@ import type * as Typed from '../api/model-types.js';
 import type {
   Change,
   Grant,
+  HeartbeatRequest,
   ListQuery,
   Lock,
   LockEvent,
@@ -12,6 +13,7 @@ import type {
   LookUpResult,
   ModelDescription,
   NewSession,
+  NextRequest,
   Page,
   SaveRequest,
   SaveResult,
@@ -66,7 +68,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
 
   /** `await using` closes it. */
   openSession(request: SessionRequest): Promise<NewSession & Disposing>;
-  heartbeat(token: string, caller?: Caller): Promise<SessionState>;
+  heartbeat(token: string, caller?: Caller, request?: HeartbeatRequest): Promise<SessionState>;
   /** Ends the session and releases its locks. */
   closeSession(token: string): Promise<void>;
 
@@ -89,6 +91,13 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     caller?: Caller,
   ): Promise<Typed.ViewAt<Model, Path>>;
 
+  /** Locks the first root entities that are free and match. Undefined if there is none. */
+  lock<Type extends string>(
+    token: string,
+    request: NextRequest<Typed.TypeName<Model, Type>, Typed.ListedColumn<Model, Type>>,
+    signal?: AbortSignal,
+    caller?: Caller,
+  ): Promise<(Grant<Typed.Created<Model, Type>> & { created: boolean } & Disposing) | undefined>;
   /**
    * Change mode. `created` is false if the session already had this very lock. `await using` unlocks it.
    * @param signal Abort it to leave the queue.

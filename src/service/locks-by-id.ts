@@ -48,6 +48,8 @@ export class LocksById {
     const lock = await this.strategy.queries.byId(id);
     if (!lock) throw noSuchLock();
     const paths = await this.visibility.pathsToAskFor(who, lock);
-    this.events.about(lock, { type: 'release-requested', paths, by: who.user ?? undefined, message });
+    const request = { type: 'release-requested', paths, by: who.user ?? undefined, message } as const;
+    await this.strategy.sessions.keepNote(lock.sessionId, { ...request, lockId: id, at: new Date().toISOString() });
+    this.events.about(lock, request);
   }
 }

@@ -24,6 +24,10 @@ export class Metrics {
   readonly conflicts = new Counter(
     this.named('conflicts_total', 'Requests refused because somebody else holds the entity.'),
   );
+  readonly waitTime = new Histogram({
+    ...this.named('wait_seconds', 'Time that a request stood in line, whether or not it was granted.'),
+    buckets: [0.01, 0.05, 0.25, 1, 5, 15, 30, 60],
+  });
   readonly saveTime = new Histogram({
     ...this.named('save_seconds', 'Time taken by a committed write.'),
     buckets: [0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],

@@ -85,6 +85,13 @@ const filter = z
   .transform((byColumn) => [...byColumn])
   .default([]);
 const q = text(200).optional();
+const sort = z.array(filled(200)).max(10).default([]);
+
+const lockOptions = {
+  mode: z.enum(['exclusive', 'shared']).default('exclusive'),
+  waitMs: whole(0, 60_000).default(0),
+  read: z.boolean().default(true),
+};
 
 const change = object({
   path,
@@ -101,16 +108,23 @@ export const schemas = {
   }),
   lock: object({
     paths: list(path, 1),
-    mode: z.enum(['exclusive', 'shared']).default('exclusive'),
-    waitMs: whole(0, 60_000).default(0),
+    ...lockOptions,
+    takeOver: z.literal('own').optional(),
   }),
+  lockNext: object({
+    next: object({ type: filled(200), filter, sort, limit: whole(1, 1000).default(1) }),
+    ...lockOptions,
+    paths: z.undefined('cannot be given together with "next"').optional(),
+  }),
+  // Earlier releases passed over a heartbeat's body, so unknown fields are no error.
+  heartbeat: z.object({ leaving: z.boolean().optional() }),
   save: object({ changes: list(change), keepLock: z.boolean().default(false) }),
   // What GET returned may be sent back whole. The version that counts is the one in If-Match.
   write: z.object({ data }),
   add: object({ child: filled(1000), data }),
   break: object({ reason: filled(1000) }),
   releaseRequest: object({ message: text(1000).optional() }),
-  list: object({ ...page, filter, sort: z.array(filled(200)).max(10).default([]), q }),
+  list: object({ ...page, filter, sort, q }),
   lookUp: object({ q, values: z.array(filterValue).max(200).optional(), limit: whole(1, 200).default(20) }),
   lockQuery: object({
     ...page,

@@ -14,7 +14,7 @@ import { Inspector } from '../inspection/inspector.js';
 import { Acquirer, stopping } from '../locking/grant/acquirer.js';
 import { touches } from '../locking/grant/claim.js';
 import { hashToken, newToken, type Session } from '../locking/session.js';
-import type { Strategy, StrategyContext } from '../locking/strategy.js';
+import type { Extension, Strategy, StrategyContext } from '../locking/strategy.js';
 import { describeModel } from '../model/describe-model.js';
 import { parseType } from '../model/path.js';
 import { itemAt } from '../support/lists.js';
@@ -26,6 +26,9 @@ import type { KeyStore } from './idempotency/key-store.js';
 import { WriteOnce } from './idempotency/write-once.js';
 import type { LiveModel } from './live-model.js';
 import type { Caller, LockService } from './lock-service.js';
+import { Locker } from './lock/locker.js';
+import { NextLocker } from './lock/next-locker.js';
+import { sessionState } from './lock/session-state.js';
 import { idOf, LocksById } from './locks-by-id.js';
 import type { Logger } from './logger.js';
 import { Metrics } from './metrics.js';
@@ -42,6 +45,10 @@ import { Writes } from './write/writes.js';
 const WATCH_CATALOGUE_MS = 2000;
 const PRUNE_KEYS_MS = 600_000;
 const STRATEGY_STOPS_WITHIN_MS = 5000;
+/** Long enough for a page to reload, or for its form to reach the server. */
+const LEAVING_SECONDS = 5;
+
+type HeldGrant = Api.Grant & { created: boolean } & Disposing;
 
 /** A route has identified its caller already. For a library call, the service does that. */
 type AnyCaller = Caller | Requester | undefined;
@@ -54,6 +61,7 @@ export class RunningService implements LockService {
   private readonly visibility: Visibility;
   private readonly visibleEvents: VisibleEvents;
   private readonly reader: Reader;
+  private readonly locker: Locker;
   private readonly byId: LocksById;
   private readonly writes: Writes;
   private readonly inspector: Inspector;
@@ -74,7 +82,9 @@ export class RunningService implements LockService {
   ) {
     const { database, store, events, report } = context;
     setMaxListeners(0, this.closing);
-    this.acquirer = new Acquirer(context, strategy, limits.maxWaiters);
+    this.acquirer = new Acquirer(context, strategy, limits.maxWaiters, (seconds) =>
+      this.meters.waitTime.observe(seconds),
+    );
     this.readiness = new Readiness(database, logger);
     // Closing cuts off a chore that is under way, which is no failure to report.
     const reportUnlessClosing = (error: unknown): void => void (this.closing.aborted || report(error));
@@ -87,6 +97,7 @@ export class RunningService implements LockService {
     this.reader = new Reader(database, store, strategy, this.visibility);
     this.byId = new LocksById(strategy, events, this.visibility);
     this.inspector = new Inspector(context, strategy);
+    this.locker = new Locker(context, strategy, this.acquirer, this.reader, this.visibility, this.inspector);
     this.writes = new Writes(
       { limits, closing: this.closing },
       live,
@@ -102,15 +113,18 @@ export class RunningService implements LockService {
     });
   }
 
-  /**
-   * Who makes an HTTP request. It extends the token's session.
-   * @param exact An extension of a moment ago may not stand in for that.
-   */
-  identify(principal: Principal, token: string, exact = false): Promise<Requester> {
+  /** Who makes an HTTP request. By default it extends the token's session. */
+  identify(principal: Principal, token: string, extension?: Extension): Promise<Requester> {
     return this.track(async () => {
       const { user, types, admin, claims, trusted } = principal;
       const caller = { user: user ?? undefined, types, admin, claims, trusted };
-      return new Requester(this.live.model, caller, new Rights(principal), token, await this.findSession(token, exact));
+      return new Requester(
+        this.live.model,
+        caller,
+        new Rights(principal),
+        token,
+        await this.findSession(token, extension),
+      );
     });
   }
 
@@ -124,19 +138,19 @@ export class RunningService implements LockService {
     });
   }
 
-  heartbeat(token: string, caller?: AnyCaller): Promise<Api.SessionState> {
+  heartbeat(token: string, caller?: AnyCaller, request: Api.HeartbeatRequest = {}): Promise<Api.SessionState> {
     return this.track(async () => {
-      const who = await this.requester(caller, token, true);
+      const who = await this.requester(caller, token, 'always');
       const session = who.requireSession();
-      const { id, user, ttlSeconds, expiresAt } = session;
-      const locks = await this.visibility.locks(who, await this.strategy.queries.ofSession(session));
-      return { id, user, ttlSeconds, expiresAt: new Date(expiresAt).toISOString(), locks };
+      if (parseRequest(schemas.heartbeat, request).leaving)
+        await this.strategy.sessions.shorten(session, LEAVING_SECONDS);
+      return sessionState(who, this.visibility, await this.strategy.queries.ofSession(session));
     });
   }
 
   closeSession(token: string, caller?: AnyCaller): Promise<void> {
     return this.track(async () => {
-      const who = await this.requester(caller, token, true);
+      const who = await this.requester(caller, token, 'always');
       await this.strategy.sessions.close(who.requireSession());
     });
   }
@@ -174,27 +188,29 @@ export class RunningService implements LockService {
     });
   }
 
+  lock(token: string, request: Api.LockRequest, signal?: AbortSignal, caller?: AnyCaller): Promise<HeldGrant>;
   lock(
     token: string,
-    request: Api.LockRequest,
+    request: Api.LockRequest | Api.NextRequest,
     signal?: AbortSignal,
     caller?: AnyCaller,
-  ): Promise<Api.Grant & { created: boolean } & Disposing> {
+  ): Promise<HeldGrant | undefined>;
+  lock(token: string, request: unknown, signal?: AbortSignal, caller?: AnyCaller): Promise<HeldGrant | undefined> {
     return this.onTables(caller, token, async (who) => {
       who.rights.requireLock();
-      const [session, { viewer }] = [who.requireSession(), who];
-      const { paths: asked, mode, waitMs } = parseRequest(schemas.lock, request);
-      who.rights.requireRead(asked);
-      const limit = this.limits.maxPaths;
-      if (asked.length > limit)
-        throw new EntityLockError('too-large', `A lock may have at most ${limit} paths.`, { limit });
-      const { paths, targets, resources } = await this.reader.resolveClaim(viewer, asked);
-      const scopes = await this.visibility.requireInScope(viewer, targets);
-      const { lock, entities, created } = await this.inspector.withOutside(
-        { paths: targets, resources, mode, viewer },
-        who,
-        () => this.acquirer.acquire({ session, viewer, paths, targets, resources, scopes, mode, waitMs, signal }),
-      );
+      who.requireSession();
+      const { context, strategy, acquirer, visibility } = this;
+      const granted = await ((request as Partial<Api.NextRequest> | undefined)?.next === undefined
+        ? this.locker.lock(who, parseRequest(schemas.lock, request), signal)
+        : new NextLocker(
+            context,
+            { strategy, acquirer, visibility },
+            who,
+            parseRequest(schemas.lockNext, request),
+            signal,
+          ).lock());
+      if (!granted) return undefined;
+      const { lock, entities, created } = granted;
       // A spread that more fields follow is slow on Node 20.
       const grant = Object.assign({}, lock, { entities, created });
       return disposable(grant, this.closing, () => this.unlock(token, lock.id, caller));
@@ -266,9 +282,14 @@ export class RunningService implements LockService {
   subscribe(listener: (event: Api.LockEvent) => void, path?: string, caller?: AnyCaller): Promise<() => void> {
     return this.serve(caller, undefined, async (who) => {
       const filter = path === undefined ? undefined : [await this.reader.resolveFilter(who, path)];
-      return this.visibleEvents.subscribe(who, (event) => {
+      const unsubscribe = this.visibleEvents.subscribe(who, (event) => {
         if (!filter || touches(event, filter)) listener(event);
       });
+      const unwant = this.context.events.wantRemoteEvents();
+      return () => {
+        unsubscribe();
+        unwant();
+      };
     });
   }
 
@@ -300,19 +321,22 @@ export class RunningService implements LockService {
     })());
   }
 
-  private async findSession(token: string | undefined, exact: boolean): Promise<Session | undefined> {
+  private async findSession(
+    token: string | undefined,
+    extension: Extension = 'unless-recent',
+  ): Promise<Session | undefined> {
     try {
-      return token ? await this.strategy.sessions.use(token, exact) : undefined;
+      return token ? await this.strategy.sessions.use(token, extension) : undefined;
     } catch (error) {
       if (hasCode(error, 'session-expired')) return undefined;
       throw error;
     }
   }
 
-  private async requester(caller: AnyCaller, given: string | undefined, exact = false): Promise<Requester> {
+  private async requester(caller: AnyCaller, given: string | undefined, extension?: Extension): Promise<Requester> {
     if (caller instanceof Requester) return caller;
     const token = given ?? caller?.token;
-    return new Requester(this.live.model, caller, Rights.OF_LIBRARY, token, await this.findSession(token, exact));
+    return new Requester(this.live.model, caller, Rights.OF_LIBRARY, token, await this.findSession(token, extension));
   }
 
   /** Counts a request as running, so that {@link close} waits for it, and words a database's failure for the caller. */

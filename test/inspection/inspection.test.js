@@ -1,4 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { jest } from '@jest/globals';
+import { MssqlConnection } from '../../dist/dialects/mssql/connection.js';
+import { PostgresConnection } from '../../dist/dialects/postgres/connection.js';
 import { eventually, expectStatus } from '../support/api.js';
 import { babelfish, either, engine, useDatabase } from '../support/database.js';
 import { allowForBabelfish, named, ownLogin, useApplications } from '../support/other-applications.js';
@@ -45,25 +48,17 @@ async function expectOutside(request, names) {
 const blockingOf = (caller, lock) =>
   eventually(async () => (await expectStatus(200, caller.get(`/v1/locks/${lock.id}`))).blocking);
 
-/** Records each round trip of a service's connections for requests, until the returned list's `stop`. */
-function recordRoundTrips(api) {
-  const trips = [];
-  const { context, strategy } = api.service;
-  const pools = [context.database.pool, strategy.held?.pool].filter(Boolean);
-  for (const pool of pools) {
-    const acquire = pool.acquire.bind(pool);
-    pool.acquire = async () => {
-      const connection = await acquire();
-      const { send } = Object.getPrototypeOf(connection);
-      connection.send = (statements) => (trips.push(statements), send.call(connection, statements));
-      return connection;
-    };
-  }
-  const { list } = context.database.dialect.sessions;
+/** Records each round trip to the database, until `stop` is called. */
+function recordRoundTrips() {
+  const { mock, mockRestore } = jest.spyOn(either(PostgresConnection, MssqlConnection).prototype, 'send');
+  const trips = () => mock.calls.map(([statements]) => statements);
+  const isLookUp = ({ text }) => /pg_blocking_pids|blocking_session_id/.test(text);
   return {
-    trips,
-    lookUps: () => trips.filter((statements) => statements.includes(list)).length,
-    stop: () => pools.forEach((pool) => delete pool.acquire),
+    get trips() {
+      return trips();
+    },
+    lookUps: () => trips().filter((statements) => statements.some(isLookUp)).length,
+    stop: mockRestore,
   };
 }
 
@@ -270,7 +265,7 @@ describe.each(strategies)('under %s', (strategy) => {
 
   describe('the cost', () => {
     let recording;
-    beforeEach(() => (recording = recordRoundTrips(api)));
+    beforeEach(() => (recording = recordRoundTrips()));
     afterEach(() => recording.stop());
 
     test('a grant that meets nobody makes no look-up, and has no round trip for its label', async () => {

@@ -1,4 +1,5 @@
-import { eventually, expectStatus, sleep } from '../support/api.js';
+import { eventually, expectStatus } from '../support/api.js';
+import { passTime } from '../support/clock.js';
 import { useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
 
@@ -51,7 +52,7 @@ describe.each(strategies)('a renewed wait under %s', (strategy) => {
 
   test('that comes too late goes to the end, and leaves no row behind', async () => {
     const line = await lineUp();
-    await sleep(2100);
+    await passTime(database, 2000);
     if (strategy === 'lease')
       await eventually(async () => Number(await database.value('SELECT COUNT(*) FROM entity_lock.waiters')) === 1);
     expect(await order(line, line.first.lock(path, LONG))).toEqual(['second', 'first']);

@@ -6,7 +6,7 @@ import { addressOf, urlWith } from './database.js';
 export async function startProxy(database) {
   const pairs = new Set();
   let unplugged = false;
-  const proxy = { roundTrips: 0, refusing: false, cutAfter: undefined };
+  const proxy = { roundTrips: 0, bytesReceived: 0, refusing: false, cutAfter: undefined };
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => {
     if (proxy.refusing) return client.destroy();
     const upstream = connect({ ...addressOf(), noDelay: true });
@@ -27,6 +27,7 @@ export async function startProxy(database) {
     client.on('end', () => unplugged || pair.close());
     upstream.on('data', (bytes) => {
       pair.answered = true;
+      proxy.bytesReceived += bytes.length;
       if (pair.doomed) pair.close();
       else if (!pair.silent) client.write(bytes);
     });

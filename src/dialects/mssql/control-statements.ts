@@ -75,10 +75,10 @@ export function controlStatements(timeouts: Timeouts, snapshots: () => boolean):
         names.map((name) => [name, MODES[mode]]),
         waitMs,
       ),
-    lockEach: (locks) =>
+    lockEach: (locks, waitMs = timeouts.lock) =>
       applicationLocks(
         locks.map(([name, mode]) => [name, MODES[mode]]),
-        timeouts.lock,
+        Math.min(waitMs, timeouts.lock),
       ),
     tryNames: (names, mode = 'exclusive') =>
       applicationLocks(

@@ -36,7 +36,8 @@ export function selectStatement(type: EntityType, path: Path, options: SelectOpt
   const { hold, wait, skipBusy, scope, limit } = options;
   const root = path.steps[0].type;
   const alias = aliasOf(type);
-  const columns = selectList(type, path);
+  // The keys alone could be read from a nonclustered index, which would then be locked in the row's place.
+  const columns = selectList(type, path, options.keysOnly ? (column) => `DATALENGTH(${column})` : undefined);
   const picked = pathCondition(path, (of, column, position) => equals(of, column, parameter(position)));
   const scoped = inScope(root, scope, aliasOf(root), pathValues(path).length);
   const where = [picked, ...scoped, ...lineageConditions(type)].join(' AND ');

@@ -106,10 +106,11 @@ export function controlStatements(timeouts: Timeouts, pooled: boolean, features:
         `SELECT pg_advisory_xact_lock${mode === 'shared' ? '_shared' : ''}(key) FROM unnest($1::int8[]) AS key`,
         advisoryKeys(names),
       ),
-    lockEach: (locks) =>
+    lockEach: (locks, waitMs) =>
       sql(
         `SELECT CASE WHEN shared THEN pg_advisory_xact_lock_shared(key) ELSE pg_advisory_xact_lock(key) END
-         FROM unnest($1::int8[], $2::bool[]) AS locks (key, shared)`,
+         FROM unnest($1::int8[], $2::bool[]) AS locks (key, shared)
+         ${waitMs === undefined ? '' : `, set_config('lock_timeout', '${Math.min(waitMs, timeouts.lock)}', true)`}`,
         advisoryKeys(locks.map(([name]) => name)),
         `{${locks.map(([, mode]) => mode === 'shared').join(',')}}`,
       ),

@@ -96,10 +96,10 @@ function inScope(root: EntityType, scope: string[], alias: string, before: numbe
   );
 }
 
-function select(type: EntityType, path: Path, { hold, wait, scope, limit }: SelectOptions): Statement {
+function select(type: EntityType, path: Path, { hold, wait, keysOnly, scope, limit }: SelectOptions): Statement {
   const keys = pathValues(path);
   const root = path.steps[0].type;
-  const text = cached(type, `select ${path.steps.length} ${hold} ${wait} ${scope.length} ${limit}`, () => {
+  const text = cached(type, `select ${path.steps.length} ${hold} ${wait} ${keysOnly} ${scope.length} ${limit}`, () => {
     const alias = aliasOf(type);
     const direct = scope.length === 0 ? foreignKeyAsRootKey(type, path) : undefined;
     const picked = direct
@@ -116,7 +116,7 @@ function select(type: EntityType, path: Path, { hold, wait, scope, limit }: Sele
     const order = single ? '' : ` ORDER BY ${keyList(alias, type)} LIMIT ${limit}`;
     const lock =
       hold === 'exclusive' || hold === 'shared' ? ` ${LOCK_CLAUSES[hold]} OF ${alias}${wait ? '' : ' NOWAIT'}` : '';
-    return `SELECT ${selectList(type, path)} FROM ${from} WHERE ${where}${order}${lock}`;
+    return `SELECT ${selectList(type, path, keysOnly ? () => 'NULL' : undefined)} FROM ${from} WHERE ${where}${order}${lock}`;
   });
   return {
     text,

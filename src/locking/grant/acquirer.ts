@@ -10,10 +10,13 @@ import type { Viewer } from '../../model/viewer.js';
 import { atCapacity, heldBy, newId, rootsOf } from './claim.js';
 import { periodically } from '../../support/periodically.js';
 import { Recent } from '../../support/recent.js';
+import { itemAt, zip } from '../../support/lists.js';
+import { RootIndex } from './root-index.js';
 import { OUTSIDE_PAUSES_MS, Retries } from './retries.js';
 import {
   type Blocked,
   blockedOutside,
+  type Followers,
   type Granted,
   type Outcome,
   type ImplicitClaim,
@@ -26,7 +29,26 @@ import type { WaitingRequest, WaitingRoom } from './waiting-room.js';
 /** How often the head of each line tries unprompted. No event says that another application has let go of its rows. */
 const RETRY_FIRST_MS = 250;
 
+/** For how long an equal request can take up the place of a wait that has run out, or whose caller has gone. */
+const KEPT_AFTER_TIME_OUT_MS = 2000;
+const KEPT_AFTER_DROP_MS = 10_000;
+
 const REMEMBERED_TIME_OUTS = 100;
+const MAX_FOLLOWERS = 127;
+
+/** A pending lock, with what the acquirer knows of it. Times are by the clock. */
+interface Request extends PendingLock {
+  askedAt: number;
+  deadline: number;
+  waiter?: WaitingRequest | undefined;
+  /** The answer to its next try, which the try of an earlier request has found. */
+  refusal?: Blocked | undefined;
+}
+
+/** A request joins the line even if its first try has used up its wait, so that it has a place to keep. */
+function startsWaiting({ waiter, waitMs }: Request, { holdsOthers }: Blocked): boolean {
+  return !waiter && waitMs > 0 && !holdsOthers;
+}
 
 function locked({ holders, external }: Blocked, place?: number): EntityLockError {
   const error = external ? heldOutside() : heldBy(holders);
@@ -40,6 +62,8 @@ export function stopping(): EntityLockError {
 /** Turns a strategy's single tries into a fair wait. A waiter holds no connection and no part of its paths. */
 export class Acquirer {
   private readonly gate: TimedGate;
+  /** The requests that are trying, or are queued at the gate to try. */
+  private readonly atGate = new RootIndex<Request>();
   /** When a try for some mode and paths last waited for the whole lock time-out, as one does on a locked table. */
   private readonly timedOutAt = new Recent<number>(REMEMBERED_TIME_OUTS);
   private readonly stopRetrying: () => Promise<void>;
@@ -52,6 +76,7 @@ export class Acquirer {
     private readonly context: StrategyContext,
     private readonly strategy: Pick<Strategy, 'grants' | 'line'>,
     private readonly maxWaiters: number,
+    private readonly onWaited: (seconds: number) => void,
   ) {
     const { database, room, events, clock, report } = context;
     [this.room, this.clock] = [room, clock];
@@ -61,65 +86,51 @@ export class Acquirer {
       if (!lock || type === 'release-requested') return;
       // A session that now holds a lock must stop waiting for others, or two such sessions could wait for ever.
       if (type === 'locked') room.wakeSession(lock.sessionId);
-      else if (type !== 'saved') room.wakeFirst(lock.paths);
+      else if (type !== 'saved') room.wakeFirst(lock.paths, true);
     });
+  }
+
+  /** Whether a request for a lock on this path's root is being decided on this instance. */
+  isDeciding(path: string): boolean {
+    return this.atGate.hasAnyNear([path]);
   }
 
   /** @throws `locked` once the wait is over. */
   async acquire(asked: Omit<PendingLock, 'id' | 'sessionId'>): Promise<Granted> {
     const { clock, room } = this;
-    const request: PendingLock = Object.assign({ id: newId(), sessionId: asked.session.id }, asked);
-    const { session, paths, waitMs, signal } = request;
     const askedAt = clock.now();
-    const deadline = askedAt + waitMs;
+    const request: Request = Object.assign(
+      { id: newId(), sessionId: asked.session.id, askedAt, deadline: askedAt + asked.waitMs },
+      asked,
+    );
     const retries = new Retries();
-    let waiter: WaitingRequest | undefined;
     let [served, placeKept] = [false, false];
-
-    // A request joins and leaves the line inside the gate, so that the order of tries is the order of the line.
-    const tryOnce = async (): Promise<Outcome> => {
-      const outcome = await this.attempt(request, askedAt, deadline);
-      if (outcome.kind === 'granted') {
-        served = outcome.created;
-        this.announce(request, outcome, waiter);
-      } else if (outcome.kind === 'blocked' && !waiter && waitMs > 0 && !outcome.holdsOthers) {
-        // It joins even if this try has used up its wait, so that it has a place to keep.
-        if (room.size >= this.maxWaiters) throw atCapacity('waiting requests', this.maxWaiters);
-        waiter = room.join(request);
-        signal?.addEventListener('abort', waiter.wake);
-        request.queued = true;
-        room.settle(waiter, await this.strategy.line.join(request));
-      }
-      return outcome;
-    };
-
     try {
       for (;;) {
-        const outcome = await this.gate.run([session.id, ...rootsOf(paths)], tryOnce);
-        if (outcome.kind === 'granted') return outcome;
+        const outcome = await this.passGate(request);
+        if (outcome.kind === 'granted') {
+          served = outcome.created;
+          return outcome;
+        }
         const pause = retries.pauseAfter(outcome);
         if (outcome.kind === 'undecided') continue;
-        const left = deadline - clock.now();
+        const { waiter, session } = request;
+        const left = request.deadline - clock.now();
         if (waiter && !outcome.holdsOthers && left > 0) {
           // It looks again when its session may have ended, so that it does not stay in the line.
           const untilExpiry = Math.max(session.deadline - clock.now(), RETRY_FIRST_MS);
           await waiter.sleep(Math.min(pause ?? untilExpiry, left));
-        } else if (pause !== undefined) await sleep(pause);
+        } else if (pause !== undefined && !request.impatient) await sleep(pause);
         else if (!waiter || outcome.holdsOthers) throw locked(outcome);
         else {
-          room.keepPlace(waiter);
+          room.keepPlace(waiter, KEPT_AFTER_TIME_OUT_MS);
           const place = await this.strategy.line.keepPlace(waiter);
           placeKept = true;
           throw locked(outcome, place);
         }
       }
     } finally {
-      if (waiter) {
-        signal?.removeEventListener('abort', waiter.wake);
-        room.leave(waiter);
-        if (!served && !placeKept) await this.strategy.line.leave(waiter);
-        if (!served) room.wakeFirst(paths);
-      }
+      if (request.waiter) await this.endWait(request, request.waiter, served, placeKept);
     }
   }
 
@@ -159,17 +170,65 @@ export class Acquirer {
     return this.stopRetrying();
   }
 
-  /**
-   * One try. On a locked table every try takes a whole lock time-out, and equal requests try one after another. So a
-   * request with no time left is refused untried if an equal one has timed out since it came.
-   */
-  private async attempt(request: PendingLock, askedAt: number, deadline: number): Promise<Outcome> {
+  /** Requests of one session, and those for one root, try one after another in the order in which they came. */
+  private async passGate(request: Request): Promise<Outcome> {
+    this.atGate.add(request);
+    try {
+      return await this.gate.run([request.sessionId, ...rootsOf(request.paths)], () => this.tryOnce(request));
+    } finally {
+      this.atGate.delete(request);
+    }
+  }
+
+  /** A request joins and leaves the line inside the gate, so that the order of tries is the order of the line. */
+  private async tryOnce(request: Request): Promise<Outcome> {
     if (this.closed) throw stopping();
     request.signal?.throwIfAborted();
+    const { refusal } = request;
+    request.refusal = undefined;
+    if (refusal) return refusal;
+
+    let followers: Request[] = [];
+    const outcome = await this.attempt(request, () => (followers = this.followersOf(request)));
+    if (outcome.kind === 'granted') this.announce(request, outcome);
+    if (outcome.kind !== 'blocked') return outcome;
+
+    if (startsWaiting(request, outcome) && this.room.size >= this.maxWaiters)
+      throw atCapacity('waiting requests', this.maxWaiters);
+    // A follower that is not refused here makes a try of its own, as do those for whom the line may have no room.
+    const refusals = outcome.followers?.slice(0, Math.max(this.maxWaiters - this.room.size - 1, 0)) ?? [];
+    const refused = refusals
+      .map((own, at): [Request, Blocked] => [itemAt(followers, at), own])
+      .filter(([follower]) => this.atGate.get(follower.id));
+    const all: [Request, Blocked][] = [[request, outcome], ...refused];
+    await this.joinLine(all.filter(([each, own]) => startsWaiting(each, own)).map(([each]) => each));
+    for (const [follower, own] of refused) follower.refusal = own;
+    return outcome;
+  }
+
+  /** A session with a further request at the gate is left out, since that request may change what the session holds. */
+  private followersOf(request: Request): Request[] {
+    const roots = rootsOf(request.paths);
+    const followers: Request[] = [];
+    for (const other of this.atGate.near(request.paths)) {
+      if (other === request || other.refusal) continue;
+      const alike = !other.mayEnd && rootsOf(other.paths).every((root) => roots.includes(root));
+      if (!alike || this.atGate.ofSession(other.sessionId).length > 1 || followers.length === MAX_FOLLOWERS) break;
+      followers.push(other);
+    }
+    return followers;
+  }
+
+  /**
+   * On a locked table every try takes a whole lock time-out, and equal requests try one after another. So a request with
+   * no time left is refused untried if an equal one has timed out since it came.
+   */
+  private async attempt(request: Request, followers: Followers): Promise<Outcome> {
     const asked = `${request.mode} ${request.paths.join(' ')}`;
     const startedAt = this.clock.now();
-    if (startedAt >= deadline && (this.timedOutAt.get(asked) ?? 0) > askedAt) throw heldOutside();
-    const outcome = await this.strategy.grants.attempt(request);
+    if (startedAt >= request.deadline && (this.timedOutAt.get(asked) ?? 0) > request.askedAt) throw heldOutside();
+    request.hopeful = request.waiter?.takeHope() ?? false;
+    const outcome = await this.strategy.grants.attempt(request, followers);
     const endedAt = this.clock.now();
     // The server's own settings may cut the wait short. Tries that are quicker than this add up to one time-out at most.
     const slowMs = this.context.database.timeouts.lock / (OUTSIDE_PAUSES_MS.length + 1);
@@ -179,8 +238,42 @@ export class Acquirer {
     return outcome;
   }
 
-  private announce(request: PendingLock, { lock, created }: Granted, waiter: WaitingRequest | undefined): void {
+  private async joinLine(requests: Request[]): Promise<void> {
+    if (requests.length === 0) return;
+    const waiters = requests.map((request) => (request.waiter = this.room.join(request)));
+    let tickets: number[] | undefined;
+    try {
+      tickets = await this.strategy.line.join(requests);
+    } catch (error) {
+      // Any rows that were written all the same are left to the line's sweep.
+      for (const waiter of waiters) this.room.leave(waiter);
+      for (const request of requests) request.waiter = undefined;
+      throw error;
+    }
+    for (const [at, [request, waiter]] of zip(requests, waiters).entries()) {
+      request.queued = true;
+      request.signal?.addEventListener('abort', waiter.wake);
+      if (request.signal?.aborted) waiter.wake();
+      this.room.settle(waiter, tickets?.[at]);
+    }
+  }
+
+  private async endWait(request: Request, waiter: WaitingRequest, served: boolean, placeKept: boolean): Promise<void> {
+    const { room, strategy } = this;
+    request.signal?.removeEventListener('abort', waiter.wake);
+    this.onWaited((this.clock.now() - request.askedAt) / 1000);
+    const dropped = !served && !placeKept && request.queued && request.signal?.aborted;
+    if (dropped) room.keepPlace(waiter, KEPT_AFTER_DROP_MS);
+    room.leave(waiter);
+    if (served) return;
+    if (dropped) await strategy.line.keepPlace(waiter).catch(() => strategy.line.leave(waiter));
+    else if (!placeKept) await strategy.line.leave(waiter);
+    room.wakeFirst(request.paths);
+  }
+
+  private announce(request: Request, { lock, created }: Granted): void {
     const { room } = this;
+    const { waiter } = request;
     // A place that an earlier, equal request left is used up. Otherwise the holder could come back to it later.
     room.forgetPlace(request);
     if (waiter) room.leave(waiter);

@@ -48,18 +48,16 @@ export function touches(claim: Pick<Claim, 'paths'>, paths: string[]): boolean {
   return claim.paths.some((own) => paths.some((path) => overlaps(own, path)));
 }
 
-function conflicts(a: Pick<Claim, 'mode' | 'paths'>, b: Pick<Claim, 'mode' | 'paths'>): boolean {
+export function conflicts(a: Pick<Claim, 'mode' | 'paths'>, b: Pick<Claim, 'mode' | 'paths'>): boolean {
   return (a.mode === 'exclusive' || b.mode === 'exclusive') && touches(a, b.paths);
 }
 
-/** The versions of these entities, in the order of a lock's paths. A resource's is empty. */
-export function versionsOf(paths: string[], entities: EntityState[], resources: string[]): string[] {
-  return paths.map((path) => {
-    if (resources.includes(path)) return '';
-    const entity = entities.find((each) => each.path === path);
-    if (!entity) throw new Error(`${path} was not read with the rest of its lock.`);
-    return entity.version;
-  });
+/** A lock's version of a path whose data its holder was not given: a resource, or an entity under `read: false`. */
+export const UNREAD = '';
+
+/** The versions of the entities that were handed out, in the order of a lock's paths. */
+export function versionsOf(paths: string[], entities: EntityState[]): string[] {
+  return paths.map((path) => entities.find((each) => each.path === path)?.version ?? UNREAD);
 }
 
 export function toLock(record: LockRecord, line: WaiterGroup[]): Lock {

@@ -1,22 +1,36 @@
-import type { LockMode } from '../../api/types.js';
+import type { EntityState } from '../../api/types.js';
+import type { Transaction } from '../../database/transaction.js';
 import type { EntityStore } from '../../entity/entity-store.js';
 import { Roots } from '../../entity/roots.js';
 import type { Row } from '../../entity/row.js';
-import type { Work } from '../../entity/work.js';
-import { notFound, outermost, type Path } from '../../model/path.js';
+import { notFound, outermost } from '../../model/path.js';
+import type { PendingLock } from '../strategy.js';
 
 /**
- * Row-locks every entity of a request without waiting, in one round trip.
- * @returns The entities in the order of `paths`.
+ * Row-locks every entity of a request, in one round trip.
+ * @param wait Wait up to the lock time-out for rows that are held, instead of failing at once.
+ * @returns The entities in the order of the request.
  */
-export async function lockEntities(store: EntityStore, work: Work, asked: Path[], mode: LockMode): Promise<Row[]> {
-  const paths = asked.map((path) => store.upToDate(path));
-  const locked = await Promise.all(outermost(paths).map((path) => store.tree.lock(work, path, mode, false)));
+export async function lockEntities(
+  store: EntityStore,
+  transaction: Transaction,
+  { targets, viewer, mode, read }: PendingLock,
+  wait = false,
+): Promise<Row[]> {
+  const work = store.work(transaction, viewer);
+  work.keysOnly = !read;
+  const paths = targets.map((path) => store.upToDate(path));
+  const locked = await Promise.all(outermost(paths).map((path) => store.tree.lock(work, path, mode, wait)));
   const roots = new Roots(locked.filter((row) => row !== undefined));
   return paths.map((path) => {
-    // By the stored spelling: a row whose key was respelled since it was resolved would have a lock of another name.
+    // Rows are found by the stored spelling. One whose key was respelled meanwhile would get a lock of another name.
     const row = roots.find(path);
     if (!row) throw notFound(path);
     return row;
   });
+}
+
+/** What the holder is handed of the rows that {@link lockEntities} returned. */
+export function statesOf({ read }: PendingLock, rows: Row[]): EntityState[] {
+  return read ? rows.map((row) => row.toState()) : [];
 }

@@ -5,9 +5,6 @@ import { RootIndex } from './root-index.js';
 /** Bounds the work on a long line. Waking one too many costs a failed try, never an unfair grant. */
 const MAX_COMPARED = 100;
 
-/** For how long a wait that has run out can be renewed in its place. */
-const PLACE_KEPT_MS = 2000;
-
 const askedBy = ({ mode, paths }: Claim): string => JSON.stringify([mode, paths.toSorted()]);
 
 export class WaitingRequest implements Waiter {
@@ -17,6 +14,8 @@ export class WaitingRequest implements Waiter {
   readonly paths: string[];
   /** The mode and paths as text, which is equal for equal requests. */
   readonly asked: string;
+  /** A lock on its root has ended since its last try, while it was first in line. */
+  hopeful = false;
   private woken = false;
   private resume: (() => void) | undefined;
 
@@ -35,6 +34,12 @@ export class WaitingRequest implements Waiter {
     this.resume?.();
   };
 
+  takeHope(): boolean {
+    const { hopeful } = this;
+    this.hopeful = false;
+    return hopeful;
+  }
+
   async sleep(milliseconds: number): Promise<void> {
     if (!this.woken) {
       const cancel = this.clock.after(milliseconds, this.wake);
@@ -48,7 +53,7 @@ export class WaitingRequest implements Waiter {
 /** This instance's waiting requests. It only says who should try again; the strategy decides who is granted. */
 export class WaitingRoom {
   private readonly waiters = new RootIndex<WaitingRequest>();
-  /** The waits that have just run out. They hold nobody up. */
+  /** The waits that are just over. They hold nobody up. */
   private readonly kept = new RootIndex<WaitingRequest>();
   private tickets = 0;
 
@@ -89,11 +94,11 @@ export class WaitingRoom {
     if (placeInLine(waiter, this.near(waiter.paths)) === 1) waiter.wake();
   }
 
-  /** Remembers the ticket of a wait that has run out, for a request that renews it at once. */
-  keepPlace(waiter: WaitingRequest): void {
+  /** Remembers the ticket of a wait that is over, for an equal request that comes within this time. */
+  keepPlace(waiter: WaitingRequest, milliseconds: number): void {
     this.forgetPlace(waiter);
     this.kept.add(waiter);
-    this.clock.after(PLACE_KEPT_MS, () => this.kept.delete(waiter), true);
+    this.clock.after(milliseconds, () => this.kept.delete(waiter), true);
   }
 
   /** Those who wait on these paths' roots, and those whose place is kept. Two who renew in step are then not both next. */
@@ -115,8 +120,9 @@ export class WaitingRoom {
   /**
    * Wakes those on the roots of these paths whom no earlier waiter here holds up. Of several who ask for the same, the
    * first tries for all, so call this again when it is granted or leaves.
+   * @param freed A lock on the paths has ended.
    */
-  wakeFirst(paths: string[]): void {
+  wakeFirst(paths: string[], freed = false): void {
     if (this.waiters.size === 0) return;
     for (const root of rootsOf(paths)) {
       const earlier: WaitingRequest[] = [];
@@ -124,7 +130,10 @@ export class WaitingRoom {
       for (const waiter of this.waiters.near([root]).sort((a, b) => a.ticket - b.ticket)) {
         if (seen.has(waiter.asked)) continue;
         seen.add(waiter.asked);
-        if (!earlier.some((other) => blocks(other, waiter))) waiter.wake();
+        if (!earlier.some((other) => blocks(other, waiter))) {
+          waiter.hopeful ||= freed;
+          waiter.wake();
+        }
         if (earlier.length < MAX_COMPARED) earlier.push(waiter);
       }
     }

@@ -25,15 +25,18 @@ const NAMES_PER_STATEMENT = 100;
 type Turn = Pick<Claim, 'paths' | 'sessionId'>;
 
 /** Makes grants on these roots, and to these sessions, take turns across instances. */
-export function takeTurns(control: ControlStatements, turns: Turn[]): Statement {
+export function takeTurns(control: ControlStatements, turns: Turn[], waitMs?: number): Statement {
   const roots = rootsOf(turns.flatMap(({ paths }) => paths)).sort();
   const sessions = turns.flatMap(({ sessionId }) => sessionId || []).sort();
   // Every transaction takes them in the same order, so that no two can deadlock.
-  return control.lockEach([
-    ...roots.map((root): AdvisoryLock => [`root:${root}`, 'shared']),
-    ...sessions.map((id): AdvisoryLock => [`session:${id}`, 'exclusive']),
-    ...roots.map((root): AdvisoryLock => [`turn:${root}`, 'exclusive']),
-  ]);
+  return control.lockEach(
+    [
+      ...roots.map((root): AdvisoryLock => [`root:${root}`, 'shared']),
+      ...sessions.map((id): AdvisoryLock => [`session:${id}`, 'exclusive']),
+      ...roots.map((root): AdvisoryLock => [`turn:${root}`, 'exclusive']),
+    ],
+    waitMs,
+  );
 }
 
 /** The path's prefixes, from its root on: `a/1` and `a/1/b` for `a/1/b/2`. */

@@ -4,13 +4,14 @@ import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { LockSql } from '../../dialects/lease-sql.js';
-import { itemAt } from '../../support/lists.js';
+import { groupBy, itemAt } from '../../support/lists.js';
 import { touches } from '../grant/claim.js';
 import type { Session } from '../session.js';
-import type { LockFilter, LockQueries, Usage } from '../strategy.js';
+import type { Holdings, LockFilter, LockQueries, Usage } from '../strategy.js';
 import { Batcher } from './batcher.js';
 import type { LeaseCount } from './grant/lease-count.js';
 import type { LeaseTable } from './lease-table.js';
+import { noteOn, type NoteStore } from './note-store.js';
 import { digest, type Lease, rootDigests, toLeases } from './stored-form.js';
 
 const SESSIONS_PER_READ = 128;
@@ -18,11 +19,12 @@ const SESSIONS_PER_READ = 128;
 /** Answers from the lease tables, for all instances. */
 export class LeaseQueries implements LockQueries {
   private readonly sql: LockSql;
-  private readonly ofSessions = new Batcher(SESSIONS_PER_READ, (ids: string[]) => this.table.ofSessions(ids));
+  private readonly ofSessions = new Batcher(SESSIONS_PER_READ, (ids: string[]) => this.holdingsOf(ids));
 
   constructor(
     private readonly database: Database,
     private readonly table: LeaseTable,
+    private readonly notes: NoteStore,
     private readonly count: LeaseCount,
   ) {
     this.sql = database.dialect.lease.locks;
@@ -39,8 +41,8 @@ export class LeaseQueries implements LockQueries {
     return async () => this.table.describe((await this.table.confirm(touching)).filter((lease) => lease.live));
   }
 
-  async ofSession(session: Session): Promise<Lock[]> {
-    return (await this.ofSessions.add(session.id)) ?? itemAt(await this.table.ofSessions([session.id]), 0);
+  async ofSession({ id }: Session): Promise<Holdings> {
+    return (await this.ofSessions.add(id)) ?? itemAt(await this.holdingsOf([id]), 0);
   }
 
   async list(filter: LockFilter): Promise<{ lock: Lock; cursor: number }[]> {
@@ -57,6 +59,26 @@ export class LeaseQueries implements LockQueries {
   async usage(): Promise<Usage> {
     const pools = { work: this.database.pool.use };
     return { held: await this.count.lately().catch(() => NaN), pools };
+  }
+
+  /** The notes are read after the leases, so that a lease which is missing has its note. */
+  private async holdingsOf(ids: string[]): Promise<Holdings[]> {
+    const results = await this.database.run('read', [this.sql.ofSessions(ids), ...this.notes.statementsFor(ids)]);
+    const leases = await this.table.confirm(toLeases(itemAt(results, 0)));
+    const notesOf = this.notes.decode(results.slice(1));
+    const locks = groupBy(await this.table.describe(leases.filter(({ live }) => live)), ({ sessionId }) => sessionId);
+    const unreaped = groupBy(
+      leases.filter(({ live }) => !live),
+      ({ sessionId }) => sessionId,
+    );
+    return ids.map((id) => {
+      const notes = notesOf(id);
+      for (const lease of unreaped.get(id) ?? []) {
+        const note = noteOn(lease, { reason: 'expired' });
+        if (note && !notes.some(({ type, lockId }) => type === 'expired' && lockId === lease.id)) notes.push(note);
+      }
+      return { locks: locks.get(id) ?? [], notes };
+    });
   }
 
   private async page({ user, path, after, limit }: LockFilter): Promise<Lease[]> {

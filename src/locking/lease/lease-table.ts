@@ -7,7 +7,6 @@ import type { LeaseSql } from '../../dialects/lease-sql.js';
 import type { Transaction } from '../../database/transaction.js';
 import { decodeRows } from '../../database/decode-rows.js';
 import type { Locking } from '../../entity/author.js';
-import { groupBy } from '../../support/lists.js';
 import {
   type Claim,
   decide,
@@ -19,12 +18,14 @@ import {
   rootsOf,
   toLock,
   touches,
+  type Waiter,
   type WaiterGroup,
 } from '../grant/claim.js';
 import type { EventHub } from '../event-hub.js';
 import { sessionExpired } from '../session.js';
 import type { Ending } from '../strategy.js';
 import { concernsOneStatement } from './failures.js';
+import type { NoteStore } from './note-store.js';
 import { digest, type Lease, rootDigests, toLeases, toLine, toWaiters } from './stored-form.js';
 
 const KEYS_PER_STATEMENT = 1024;
@@ -39,6 +40,9 @@ export interface Verdict {
   decision: Decision;
   /** The expired leases that are in the claim's way. Whoever takes their place ends them in the same transaction. */
   overdue: Lease[];
+  /** The live leases on its roots, and some of the waiters who are ahead of it. */
+  live: Lease[];
+  ahead: Waiter[];
   line: WaiterGroup[];
 }
 
@@ -62,6 +66,7 @@ export class LeaseTable {
   constructor(
     private readonly database: Database,
     private readonly events: EventHub,
+    private readonly notes: NoteStore,
   ) {
     this.sql = database.dialect.lease;
   }
@@ -111,12 +116,14 @@ export class LeaseTable {
     ]);
     const live = leases.filter((lease) => lease.live);
     const line = queued ? [...toLine(others), claim] : toLine(others);
-    let decision = decide(claim, live, toWaiters(head), line);
+    let ahead = toWaiters(head);
+    let decision = decide(claim, live, ahead, line);
     if (decision.kind === 'free' && head.rows.length === HEAD_OF_LINE) {
-      const ahead = await transaction.execute(waiters.ahead(roots, claim.id, ALL_WAITERS));
-      decision = decide(claim, live, toWaiters(ahead), line);
+      ahead = toWaiters(await transaction.execute(waiters.ahead(roots, claim.id, ALL_WAITERS)));
+      decision = decide(claim, live, ahead, line);
     }
-    return { claim, decision, overdue: leases.filter((lease) => !lease.live && touches(lease, claim.paths)), line };
+    const overdue = leases.filter((lease) => !lease.live && touches(lease, claim.paths));
+    return { claim, decision, overdue, live, ahead, line };
   }
 
   /** The save has locked the rows that it asks about, so a grant on them has either committed or will fail. */
@@ -137,12 +144,6 @@ export class LeaseTable {
   /** The live ones of those that a statement finds. */
   async find(statement: Statement): Promise<Lock[]> {
     return this.describe((await this.read(statement)).filter((lease) => lease.live));
-  }
-
-  /** For each session, its locks. */
-  async ofSessions(ids: string[]): Promise<Lock[][]> {
-    const locks = groupBy(await this.find(this.sql.locks.ofSessions(ids)), ({ sessionId }) => sessionId);
-    return ids.map((id) => locks.get(id) ?? []);
   }
 
   /** Counts each lock's waiters. Inside a transaction, pass its own `query`: the pool may have no second connection. */
@@ -190,6 +191,7 @@ export class LeaseTable {
       .map((lease) => {
         const own: Ending = lease.live ? ending : { reason: 'expired' };
         const ended = transaction.execute(this.sql.locks.end(lease.id, rootDigests(lease.paths), own.reason));
+        transaction.defer(...this.notes.onEnd(lease, own));
         return { lease, own, ended, waiting: this.lineFor(transaction, lease) };
       });
     return async () => {

@@ -16,29 +16,31 @@ export class LeaseLine implements Line {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  /** Takes up the rows that {@link keepPlace} left, or else adds new ones. @returns The ticket. */
-  async join(claim: Claim): Promise<number> {
+  /** Takes up the rows that {@link keepPlace} left, or else adds new ones. */
+  async join(claims: Claim[]): Promise<number[]> {
     const { waiters } = this.database.dialect.lease;
-    const roots = rootDigests(claim.paths);
-    const row = [claim.id, claim.sessionId, this.instanceId, claim.mode, waiterPaths(claim)] as const;
-    const ticket = await this.underMutex(claim, [
-      waiters.resume(roots, ...row, keptAs(claim.sessionId)),
-      ...roots.map((root) => waiters.add(root, ...row)),
-      waiters.ticket(roots, claim.id),
-    ]);
-    return decodeRow(ticket, { ticket: 'number' }).ticket;
+    const writes = claims.flatMap((claim) => {
+      const roots = rootDigests(claim.paths);
+      const row = [claim.id, claim.sessionId, this.instanceId, claim.mode, waiterPaths(claim)] as const;
+      return [
+        waiters.resume(roots, ...row, keptAs(claim.sessionId)),
+        ...roots.map((root) => waiters.add(root, ...row)),
+      ];
+    });
+    const reads = claims.map(({ id, paths }) => waiters.ticket(rootDigests(paths), id));
+    return (await this.inTurn(claims, writes, reads)).map((result) => decodeRow(result, { ticket: 'number' }).ticket);
   }
 
   /** It replaces an earlier kept place. The rows stay until {@link sweep} finds that the place has been forgotten. */
   async keepPlace(waiter: Waiter): Promise<number> {
     const { waiters } = this.database.dialect.lease;
     const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
-    const ahead = await this.underMutex(waiter, [
+    const writes = [
       waiters.dropKept(roots, kept, waiter.mode, waiterPaths(waiter)),
       waiters.keep(roots, waiter.id, kept),
-      waiters.earlier(roots, waiter.id),
-    ]);
-    return placeInLine(waiter, toWaiters(ahead));
+    ];
+    const ahead = await this.inTurn([waiter], writes, [waiters.earlier(roots, waiter.id)]);
+    return placeInLine(waiter, toWaiters(itemAt(ahead, 0)));
   }
 
   /** After a failure the row is left to {@link sweep}. */
@@ -58,10 +60,10 @@ export class LeaseLine implements Line {
     }
   }
 
-  /** @returns The last statement's result. */
-  private async underMutex(claim: Claim, statements: Statement[]): Promise<Result> {
+  /** Changes the line while nobody is granted anything on its roots. @returns The results of `reads`. */
+  private async inTurn(claims: Claim[], writes: Statement[], reads: Statement[]): Promise<Result[]> {
     const { database } = this;
-    const results = await database.run('write', [takeTurns(database.dialect.control, [claim]), ...statements]);
-    return itemAt(results, statements.length);
+    const turn = takeTurns(database.dialect.control, [{ paths: claims.flatMap(({ paths }) => paths), sessionId: '' }]);
+    return (await database.run('write', [turn, ...writes, ...reads])).slice(-reads.length);
   }
 }

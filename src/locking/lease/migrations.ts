@@ -16,6 +16,7 @@ const OPTIONAL: Record<string, string | undefined> = {
   '002-enter.sql': 'applications cannot call entity_lock.enter',
   '003-finish.sql': 'applications cannot call entity_lock.finish or entity_lock.holder',
   '004-idempotency.sql': 'idempotency keys are kept in memory',
+  '005-notes.sql': 'a heartbeat reports only the ended locks and requests for release that its instance has heard of',
 };
 
 /**

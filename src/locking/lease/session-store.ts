@@ -2,13 +2,15 @@ import { invalid } from '../../api/error.js';
 import { clauseOf } from '../../api/setup-error.js';
 import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
-import type { Query } from '../../database/statement.js';
+import type { Query, Result } from '../../database/statement.js';
 import { decodeRow, decodeRows, type RowOf } from '../../database/decode-rows.js';
 import type { SessionSql } from '../../dialects/lease-sql.js';
 import { newId } from '../grant/claim.js';
 import { Recent } from '../../support/recent.js';
 import { hashToken, type Session, sessionExpired } from '../session.js';
-import type { Sessions, StrategyContext } from '../strategy.js';
+import type { Note } from '../notes.js';
+import type { NoteStore } from './note-store.js';
+import type { Extension, Sessions, StrategyContext } from '../strategy.js';
 import { takeTurns } from './advisory-locks.js';
 import type { EventSender } from './events/event-sender.js';
 import type { LeaseTable } from './lease-table.js';
@@ -18,7 +20,18 @@ import { Quota } from './grant/quota.js';
 const REMEMBERED_SESSIONS = 2000;
 const MAX_SHARING = 128;
 
-const EXTENDED = { hash: 'text', id: 'text', user: 'text', ttlSeconds: 'number', expiresAt: 'number' } as const;
+const SESSION = { hash: 'text', id: 'text', user: 'text', ttlSeconds: 'number', expiresAt: 'number' } as const;
+
+type SessionRow = RowOf<typeof SESSION>;
+
+function inOrderOf(hashes: string[], results: Result[]): (SessionRow | undefined)[] {
+  const rows = new Map(decodeRows(results, SESSION).map((row) => [row.hash, row]));
+  return hashes.map((hash) => rows.get(hash));
+}
+
+function sessionOf({ id, user, ttlSeconds, expiresAt }: SessionRow, deadline: number): Session {
+  return { id, user, ttlSeconds, expiresAt, deadline };
+}
 
 /** For how long an extension stands in for the next: a fiftieth of the time to live, and at most a second. */
 const freshForMs = (session: Session): number => Math.min(session.ttlSeconds * 20, 1000);
@@ -27,6 +40,7 @@ const freshForMs = (session: Session): number => Math.min(session.ttlSeconds * 2
 export class SessionStore implements Sessions {
   private readonly extended = new Recent<Session>(REMEMBERED_SESSIONS);
   private readonly extensions = new Batcher(MAX_SHARING, (hashes: string[]) => this.extendFree(hashes));
+  private readonly lookUps = new Batcher(MAX_SHARING, (hashes: string[]) => this.find(hashes));
   private readonly sql: SessionSql;
   private readonly quota: Quota;
 
@@ -35,6 +49,7 @@ export class SessionStore implements Sessions {
   constructor(
     private readonly context: StrategyContext,
     private readonly table: LeaseTable,
+    private readonly notes: NoteStore,
     private readonly sender: EventSender,
   ) {
     this.database = context.database;
@@ -59,20 +74,27 @@ export class SessionStore implements Sessions {
   }
 
   /** A remembered session grants nothing: whatever changes a lock checks the session again in its own transaction. */
-  async use(token: string, exact: boolean): Promise<Session> {
+  async use(token: string, extension: Extension): Promise<Session> {
     const { clock } = this.context;
     const hash = hashToken(token);
     const last = this.extended.get(hash);
     const at = clock.now();
-    if (!exact && last && last.deadline - at > last.ttlSeconds * 1000 - freshForMs(last)) return last;
+    const recent = last && last.deadline - at > last.ttlSeconds * 1000 - freshForMs(last);
+    if (extension === 'unless-recent' && recent) return last;
+    // A plain read cannot prove that a session is over, so one that it does not find goes the way of an extension.
+    const found = extension === 'never' && (await this.lookUps.add(hash));
+    if (found) return sessionOf(found, at + found.expiresAt - Date.now());
     const row =
-      (await this.extensions.add(hash)) ?? decodeRows(await this.database.write(this.sql.extend(hash)), EXTENDED)[0];
+      (await this.extensions.add(hash)) ?? decodeRows(await this.database.write(this.sql.extend(hash)), SESSION)[0];
     this.extended.delete(hash);
     if (!row) throw sessionExpired();
-    const { id, user, ttlSeconds, expiresAt } = row;
-    const session = { id, user, ttlSeconds, expiresAt, deadline: at + ttlSeconds * 1000 };
+    const session = sessionOf(row, at + row.ttlSeconds * 1000);
     this.extended.set(hash, session);
     return session;
+  }
+
+  keepNote(sessionId: string, note: Note): Promise<void> {
+    return this.notes.keep(sessionId, note);
   }
 
   async shorten(session: Session, seconds: number): Promise<void> {
@@ -93,9 +115,11 @@ export class SessionStore implements Sessions {
   }
 
   /** Extensions share a commit. They wait for no row, so that one session cannot hold up the others. */
-  private async extendFree(hashes: string[]): Promise<(RowOf<typeof EXTENDED> | undefined)[]> {
-    const results = await this.database.run('write', this.sql.extendFree([...new Set(hashes)]));
-    const rows = new Map(decodeRows(results, EXTENDED).map((row) => [row.hash, row]));
-    return hashes.map((hash) => rows.get(hash));
+  private async extendFree(hashes: string[]): Promise<(SessionRow | undefined)[]> {
+    return inOrderOf(hashes, await this.database.run('write', this.sql.extendFree([...new Set(hashes)])));
+  }
+
+  private async find(hashes: string[]): Promise<(SessionRow | undefined)[]> {
+    return inOrderOf(hashes, await this.database.run('read', [this.sql.find([...new Set(hashes)])]));
   }
 }

@@ -96,14 +96,13 @@ export class HeldLock implements LockRecord {
   }
 
   /** Locks and reads every entity, in the request's order. */
-  async lockRows({ targets, viewer }: PendingLock): Promise<Row[]> {
+  async lockRows(request: PendingLock, wait = false): Promise<Row[]> {
     this.announce();
-    const work = this.context.store.work(this.transaction, viewer);
     const rows = await labelled(this.transaction, this.label, () =>
-      lockEntities(this.context.store, work, targets, this.mode),
+      lockEntities(this.context.store, this.transaction, request, wait),
     );
     this.lockedAtRestart = this.transaction.restarts;
-    this.snapshot = this.database.dialect.writesAhead ? snapshotOf(rows) : undefined;
+    this.snapshot = request.read && this.database.dialect.writesAhead ? snapshotOf(rows) : undefined;
     return rows;
   }
 

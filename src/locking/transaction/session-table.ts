@@ -1,6 +1,6 @@
 import { atCapacity, newId } from '../grant/claim.js';
 import { hashToken, isLive, type Session, sessionExpired } from '../session.js';
-import type { Sessions, StrategyContext } from '../strategy.js';
+import type { Extension, Sessions, StrategyContext } from '../strategy.js';
 import type { LockTable } from './lock-table.js';
 
 /**
@@ -24,9 +24,15 @@ export class SessionTable implements Sessions {
     return this.extend(session);
   }
 
-  use(token: string): Promise<Session> {
+  use(token: string, extension: Extension): Promise<Session> {
     const session = this.byTokenHash.get(hashToken(token));
-    return session && isLive(session, this.context.clock) ? this.extend(session) : Promise.reject(sessionExpired());
+    if (!session || !isLive(session, this.context.clock)) return Promise.reject(sessionExpired());
+    return extension === 'never' ? Promise.resolve(session) : this.extend(session);
+  }
+
+  /** The notes of this strategy are taken from its events. */
+  keepNote(): Promise<void> {
+    return Promise.resolve();
   }
 
   shorten(session: Session, seconds: number): Promise<void> {

@@ -2,8 +2,12 @@ import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
 import type { Locking } from '../../entity/author.js';
 import type { Work } from '../../entity/work.js';
+import { notFound } from '../../model/path.js';
 import type { Viewer } from '../../model/viewer.js';
-import { alreadyHeld, atCapacity, versionsOf } from '../grant/claim.js';
+import { alreadyHeld, atCapacity, type LockRecord, touches, versionsOf } from '../grant/claim.js';
+import { lockEntities, statesOf } from '../grant/lock-entities.js';
+import { lockResources } from '../grant/lock-resources.js';
+import { takenOverBy, takesOver } from '../grant/take-over.js';
 import { isLive, sessionExpired } from '../session.js';
 import {
   type Blocked,
@@ -41,14 +45,16 @@ export class TransactionGranter implements Grants {
     if (!isLive(request.session, this.context.clock)) throw sessionExpired();
     const own = table.index.ofSession(request.sessionId).filter((lock) => lock.live).length;
     const decision = table.decide(request);
-    if (decision.kind === 'blocked') return table.blocked(decision.holders, own > 0);
+    const holders = decision.kind === 'blocked' ? decision.holders : undefined;
+    if (holders && !takesOver(request, holders)) return table.blocked(holders, own > 0);
     try {
       if (decision.kind === 'same') return await this.grantAgain(request, decision.lock.id);
       const { maxLocks, maxLocksPerSession } = this.context.limits;
       if (own >= maxLocksPerSession) throw atCapacity('locks for one session', maxLocksPerSession);
+      if (holders) await this.endForTakeOver(request, holders);
       if (!this.hasRoomFor(request)) await table.endLapsed(table.index.all());
       if (!this.hasRoomFor(request)) throw atCapacity('locks', maxLocks);
-      return await this.grant(request);
+      return await this.grant(request, holders !== undefined);
     } catch (error) {
       if (failedWith(error, 'busy', 'deadlock')) return blockedOutside(own > 0);
       throw error;
@@ -84,16 +90,36 @@ export class TransactionGranter implements Grants {
     return 2 * index.size <= room || index.all().reduce((sum, lock) => sum + lock.connections, 0) <= room;
   }
 
-  private async grant(request: PendingLock): Promise<Granted> {
+  /** The rows cannot be locked before their holders have let go. So whatever else could refuse the request is tried first. */
+  private async endForTakeOver(request: PendingLock, holders: LockRecord[]): Promise<void> {
+    const { database, store } = this.context;
+    await database.transact('write', async (transaction) => {
+      const isHeld = (path: string): boolean => holders.some((lock) => touches(lock, [path]));
+      const targets = request.targets.filter(({ text }) => !isHeld(text));
+      const resources = request.resources.filter((path) => !isHeld(path));
+      if (resources.length > 0) await lockResources(database.dialect.control, transaction, resources, request.mode);
+      await lockEntities(store, transaction, { ...request, targets, read: false });
+      const work = { ...store.work(transaction, request.viewer), keysOnly: true };
+      for (const path of request.targets.filter(({ text }) => isHeld(text)))
+        if (!(await store.tree.read(work, store.upToDate(path), 'none'))) throw notFound(path);
+      await request.admit?.(transaction);
+    });
+    request.signal?.throwIfAborted();
+    await Promise.all(holders.map(({ id }) => this.table.end(id, takenOverBy(request))));
+  }
+
+  /** @param wait Wait briefly for rows, since another application may have been queued behind a lock that has just ended. */
+  private async grant(request: PendingLock, wait: boolean): Promise<Granted> {
     this.granting += connectionsFor(request);
     let lock: HeldLock | undefined;
     try {
       lock = new HeldLock(request, await this.held.begin('write'), this.held, this.context);
       if (request.resources.length > 0) await lock.lockResources(request.resources);
-      const entities = (await lock.lockRows(request)).map((row) => row.toState());
+      const entities = statesOf(request, await lock.lockRows(request, wait));
+      if (request.admit) await request.admit(lock.transaction);
       if (!isLive(request.session, this.context.clock)) throw sessionExpired();
       request.signal?.throwIfAborted();
-      lock.versions = versionsOf(lock.paths, entities, request.resources);
+      lock.versions = versionsOf(lock.paths, entities);
       lock.start(++this.grants);
       this.table.index.add(lock);
       return { kind: 'granted', lock: this.table.describe(lock), entities, created: true };
@@ -111,8 +137,8 @@ export class TransactionGranter implements Grants {
       if (lock?.paths.length !== request.paths.length) return { kind: 'undecided' };
       lock.transaction.savepoint();
       try {
-        const entities = (await lock.lockRows(request)).map((row) => row.toState());
-        lock.versions = versionsOf(lock.paths, entities, request.resources);
+        const entities = statesOf(request, await lock.lockRows(request));
+        lock.versions = versionsOf(lock.paths, entities);
         return { kind: 'granted', lock: this.table.describe(lock), entities, created: false };
       } catch (error) {
         if (await this.table.recover(lock)) throw error;

@@ -2,13 +2,15 @@ import type { Lock } from '../../api/types.js';
 import type { Pool } from '../../database/connection.js';
 import { touches } from '../grant/claim.js';
 import type { Session } from '../session.js';
-import type { LockFilter, LockQueries, Usage } from '../strategy.js';
+import type { RecentNotes } from '../notes.js';
+import type { Holdings, LockFilter, LockQueries, Usage } from '../strategy.js';
 import type { LockTable } from './lock-table.js';
 
 /** Answers from memory. */
 export class TransactionQueries implements LockQueries {
   constructor(
     private readonly table: LockTable,
+    private readonly notes: RecentNotes,
     private readonly pools: { work: Pool; held: Pool },
   ) {}
 
@@ -22,8 +24,11 @@ export class TransactionQueries implements LockQueries {
     return Promise.resolve(() => Promise.resolve(locks));
   }
 
-  ofSession(session: Session): Promise<Lock[]> {
-    return Promise.resolve(this.table.describeLive(this.table.index.ofSession(session.id)));
+  async ofSession({ id }: Session): Promise<Holdings> {
+    const { table } = this;
+    // A lock that is missing from the list must have its note, also if the reaper has not come by yet.
+    await table.endLapsed(table.index.ofSession(id));
+    return { locks: table.describeLive(table.index.ofSession(id)), notes: this.notes.of(id) };
   }
 
   list({ user, path, after, limit }: LockFilter): Promise<{ lock: Lock; cursor: number }[]> {

@@ -1,6 +1,7 @@
 import { periodically } from '../../support/periodically.js';
 import { within } from '../../support/within.js';
 import { placeInLine } from '../grant/claim.js';
+import { RecentNotes } from '../notes.js';
 import type { Strategy, StrategyContext } from '../strategy.js';
 import { LockTable } from './lock-table.js';
 import { Reaper } from './reaper.js';
@@ -22,6 +23,8 @@ export function startTransactionStrategy(context: StrategyContext): Strategy {
   const table = new LockTable(room, events, database.timeouts.reply);
   const sessions = new SessionTable(context, table);
   const reaper = new Reaper(context, table);
+  const notes = new RecentNotes(clock, limits.retention);
+  events.subscribe((event) => notes.record(event));
   const stops = [
     periodically(REAP_MS, () => reaper.run(), report, clock),
     periodically(SWEEP_SESSIONS_MS, () => sessions.sweep(), report, clock),
@@ -36,7 +39,7 @@ export function startTransactionStrategy(context: StrategyContext): Strategy {
     },
     grants: new TransactionGranter(context, table, held),
     saves: new TransactionSaver(table, events),
-    queries: new TransactionQueries(table, { work: database.pool, held: held.pool }),
+    queries: new TransactionQueries(table, notes, { work: database.pool, held: held.pool }),
     async close() {
       await Promise.all(stops.map((stop) => stop()));
       const released = Promise.all(table.index.all().map((lock) => table.end(lock.id, { reason: 'released' })));

@@ -41,9 +41,10 @@ export class ImplicitWriter {
     await this.visibility.requireInScope(who.viewer, [parent]);
     // Nobody can lock a path whose key is NULL. So a claim on it meets only the locks on and above the parent.
     const newRow = new Path([...parent.steps, { type, key: type.key.map(() => null) }]);
-    return this.insert(who, { claimed: [newRow], locked: [parent] }, (work, locking) =>
-      this.context.store.add(work, parent, type, data, who, locking),
-    );
+    return this.insert(who, { claimed: [newRow], locked: [parent] }, async (work, locking) => {
+      await this.context.beforeLock.ask(work.transaction, [parent], who);
+      return this.context.store.add(work, parent, type, data, who, locking);
+    });
   }
 
   /** @param data Undefined deletes. */
@@ -58,6 +59,7 @@ export class ImplicitWriter {
     const state = await this.claiming(who, { claimed: [path], locked: [path] }, async (work, locking) => {
       const row = await store.tree.lock(work, path, 'exclusive', false);
       if (!row) throw notFound(path);
+      await this.context.beforeLock.ask(work.transaction, [path], who);
       if (!versions.includes(row.toState().version)) {
         throw new EntityLockError('version-mismatch', `${path.text} has changed since that version. Read it again.`);
       }

@@ -132,7 +132,10 @@ describe('the lease strategy', () => {
       database.query(`UPDATE entity_lock.sessions SET ended = 0, expires_at = ${time} WHERE id = '${a.id}'`);
     await expireAt(either('now()', 'DATEADD(second, -1, SYSUTCDATETIME())'));
     await pass();
+    // No heartbeat can do this, and on PostgreSQL a trigger forbids it. Even so the lease must stay ended.
+    await database.query(either('SET session_replication_role = replica', 'SELECT 1'));
     await expireAt(`'2999-01-01'`);
+    await database.query(either('RESET session_replication_role', 'SELECT 1'));
     expect(await expectStatus(409, a.save(lock, []))).toMatchObject({ code: 'lock-lost', reason: 'expired' });
   });
 

@@ -18,6 +18,8 @@ export function lockStatements(corpus) {
       locks.contested(roots),
       locks.anyOfTypes(roots),
       ...locks.grant([{ ...claim, paths: '[]', versions: '[]', parts }], 1000),
+      ...locks.grant([{ ...claim, paths: '[]', versions: '[]', parts }], 1000, 50),
+      takeTurns(control, [claim], 50),
       locks.end('lock', roots, 'expired'),
       locks.endBySave('lock', roots, '[]'),
       waiters.ahead(roots, 'lock', 8),
@@ -52,11 +54,24 @@ export function sessions(corpus) {
     sql.open('session', 'hash', 'user', 30),
     sql.extend('hash'),
     ...sql.extendFree(['one', 'other']),
+    sql.find(['one', 'other']),
     sql.confirm(['one', 'other']),
     sql.shorten('session', 5000),
     sql.close('session'),
     sql.standing(['one', 'other'], 'instance'),
     sql.count(),
+  ]);
+}
+
+export function laterTables(corpus) {
+  const { optionalTables, finished, notes } = leaseSql;
+  corpus.sent([
+    optionalTables,
+    finished.any(),
+    finished.take(10),
+    notes.addEnding('session', 'subject', 'lock', '{}', 'broken'),
+    notes.put('session', 'subject', 'lock', '{}'),
+    notes.ofSessions(['one', 'other'], 10),
   ]);
 }
 

@@ -1,6 +1,7 @@
 import { sql } from '../../../database/statement.js';
-import type { EventSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
+import type { EventSql, FinishedSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
 import { lockSql } from './lock-sql.js';
+import { noteSql } from './note-sql.js';
 import { sessionSql } from './session-sql.js';
 import { waiterSql } from './waiter-sql.js';
 import { earlier, later, milliseconds, NOW, statement } from './words.js';
@@ -13,6 +14,16 @@ const instances: InstanceSql = {
   ),
   remove: statement('DELETE FROM entity_lock.instances WHERE id = $1'),
   peers: statement(`SELECT 1 FROM entity_lock.instances WHERE id <> $1 AND alive_until > ${earlier('$2')}`),
+};
+
+const finished: FinishedSql = {
+  any: statement('SELECT TOP (1) 1 FROM entity_lock.finished_locks WITH (NOLOCK)'),
+  take: statement(`
+    DELETE FROM entity_lock.finished_locks WITH (READCOMMITTEDLOCK, READPAST, ROWLOCK)
+    OUTPUT deleted.id, deleted.session_id, deleted.user_name, deleted.mode, deleted.paths, deleted.versions, deleted.fence,
+      ${milliseconds('deleted.acquired_at')}, ${milliseconds('deleted.ends_at')}, ${milliseconds('deleted.expires_at')}, 0, 0
+    WHERE id IN (
+      SELECT TOP (CAST($1 AS int)) o.id FROM entity_lock.finished_locks AS o WITH (UPDLOCK, READCOMMITTEDLOCK, READPAST, ROWLOCK))`),
 };
 
 const PUBLISHED_AT = milliseconds('published_at');
@@ -52,6 +63,11 @@ const prune: PruneSql = {
   events: statement(`
     DELETE FROM entity_lock.events WHERE id IN (
       ${SOME} FROM entity_lock.events AS o WHERE o.published_at < ${THEN} ORDER BY o.id)`),
+  notes: statement(`
+    DELETE FROM entity_lock.notes WHERE noted_at < ${THEN} AND lock_id IN (
+      SELECT TOP (CAST($1 AS int)) o.lock_id FROM entity_lock.notes AS o
+      WHERE o.noted_at < ${THEN} AND NOT EXISTS (SELECT 1 FROM entity_lock.locks AS l WHERE l.id = o.lock_id)
+      ORDER BY o.noted_at)`),
   waiters: statement(`
     DELETE FROM entity_lock.waiters WHERE id IN (
       ${SOME} FROM entity_lock.waiters AS o
@@ -61,9 +77,14 @@ const prune: PruneSql = {
 
 export const leaseSql: LeaseSql = {
   installed: sql(`SELECT 1 WHERE OBJECT_ID(N'entity_lock.migrations') IS NOT NULL`),
+  optionalTables: sql(`
+    SELECT CASE WHEN OBJECT_ID(N'entity_lock.finished_locks') IS NULL THEN 0 ELSE 1 END,
+      CASE WHEN OBJECT_ID(N'entity_lock.notes') IS NULL THEN 0 ELSE 1 END`),
   sessions: sessionSql,
   locks: lockSql,
   waiters: waiterSql,
+  finished,
+  notes: noteSql,
   instances,
   events,
   prune,

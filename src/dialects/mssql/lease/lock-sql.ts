@@ -24,20 +24,25 @@ const ending = (condition: string, reason: string): string => `
   SELECT CASE WHEN EXISTS (SELECT 1 FROM entity_lock.waiters AS w WITH (FORCESEEK) WHERE w.root IN ($2)) THEN 1 ELSE 0 END
   WHERE ${DELETED} = 1`;
 
-function grant({ id, sessionId, mode, paths, versions, parts }: NewLease, maxHoldMs: number): Statement {
+function grant(
+  { id, sessionId, mode, paths, versions, parts }: NewLease,
+  maxHoldMs: number,
+  maxRows?: number,
+): Statement {
   const values = [id, sessionId, mode, paths, versions, maxHoldMs];
   const next = (value: string): string => '$' + values.push(value);
   const tuples = parts.map(
     ({ root, pathHash, typeId, rowKey }) =>
       `($1, ${next(root)}, ${next(pathHash)}, ${next(typeId)}, LEFT(${next(rowKey)}, ${ROW_KEY_LENGTH}))`,
   );
-  return statement(`
+  const inserts = `
     INSERT INTO entity_lock.locks (id, session_id, mode, paths, versions, acquired_at, ends_at)
     OUTPUT inserted.id, inserted.fence, ${milliseconds('inserted.acquired_at')}, ${milliseconds('inserted.ends_at')}
     VALUES ($1, $2, $3, $4, $5, ${NOW}, ${later('$6')});
-    INSERT INTO entity_lock.lock_paths (lock_id, root, path_hash, type_id, row_key) VALUES ${tuples.join(', ')}`)(
-    ...values,
-  );
+    INSERT INTO entity_lock.lock_paths (lock_id, root, path_hash, type_id, row_key) VALUES ${tuples.join(', ')}`;
+  if (maxRows === undefined) return statement(inserts)(...values);
+  const hasRoom = `(SELECT COUNT(*) FROM entity_lock.locks) < CAST(${next(String(maxRows))} AS int)`;
+  return statement(`IF ${hasRoom} BEGIN ${inserts}; END`)(...values);
 }
 
 export const lockSql: LockSql = {
@@ -89,7 +94,7 @@ export const lockSql: LockSql = {
 
   countAfter: statement('SELECT COUNT(*) FROM entity_lock.locks WHERE fence > CAST($1 AS bigint)'),
 
-  grant: (leases, maxHoldMs) => leases.map((lease) => grant(lease, maxHoldMs)),
+  grant: (leases, maxHoldMs, maxRows) => leases.map((lease) => grant(lease, maxHoldMs, maxRows)),
 
   amend: statement(
     `UPDATE entity_lock.locks SET paths = $2, versions = $3 WHERE id = $1 AND versions = $4 AND ${STILL_LIVE}`,

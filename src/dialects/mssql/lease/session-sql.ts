@@ -34,6 +34,10 @@ export const sessionSql: SessionSql = {
   // A list might be found by a scan, which would test every row under an update lock.
   extendFree: (tokenHashes) => tokenHashes.toSorted().map((hash) => extendIfFree(hash)),
 
+  find: statement(`
+    SELECT s.token_hash, s.id, s.user_name, s.ttl_seconds, ${milliseconds('s.expires_at')}
+    FROM entity_lock.sessions AS s WITH (FORCESEEK) WHERE s.token_hash IN ($1) AND ${SESSION_LIVE}`),
+
   confirm: statement(`
     SELECT s.id, ${milliseconds('s.expires_at')} FROM entity_lock.sessions AS s WITH (UPDLOCK, FORCESEEK)
     WHERE s.id IN ($1) AND ${SESSION_LIVE}`),

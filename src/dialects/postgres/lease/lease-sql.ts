@@ -1,7 +1,8 @@
 import { sql } from '../../../database/statement.js';
-import type { EventSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
+import type { EventSql, FinishedSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
 import { CHANNEL } from '../listen.js';
 import { lockSql } from './lock-sql.js';
+import { noteSql } from './note-sql.js';
 import { sessionSql } from './session-sql.js';
 import { waiterSql } from './waiter-sql.js';
 import { milliseconds, NOW, scan, span, statement } from './words.js';
@@ -14,6 +15,15 @@ const instances: InstanceSql = {
   ),
   remove: statement('DELETE FROM entity_lock.instances WHERE id = $1'),
   peers: statement(`SELECT 1 FROM entity_lock.instances WHERE id <> $1 AND alive_until > ${NOW} - ${span('$2')}`),
+};
+
+const finished: FinishedSql = {
+  any: statement('SELECT 1 FROM entity_lock.finished_locks LIMIT 1'),
+  take: statement(`
+    DELETE FROM entity_lock.finished_locks WHERE id = ANY (ARRAY(
+      SELECT id FROM entity_lock.finished_locks LIMIT (SELECT $1::int) FOR UPDATE SKIP LOCKED))
+    RETURNING id, session_id, user_name, mode, paths, versions, fence, ${milliseconds('acquired_at')},
+      ${milliseconds('ends_at')}, ${milliseconds('expires_at')}, 0, 0`),
 };
 
 const PUBLISHED_AT = milliseconds('published_at');
@@ -53,6 +63,11 @@ const prune: PruneSql = {
   events: scan(`
     DELETE FROM entity_lock.events WHERE id IN (
       SELECT id FROM entity_lock.events WHERE published_at < ${THEN} ORDER BY id LIMIT $1::int)`),
+  notes: scan(`
+    DELETE FROM entity_lock.notes WHERE (session_id, subject) IN (
+      SELECT session_id, subject FROM entity_lock.notes AS n
+      WHERE noted_at < ${THEN} AND NOT EXISTS (SELECT FROM entity_lock.locks AS l WHERE l.id = n.lock_id)
+      ORDER BY noted_at LIMIT $1::int)`),
   waiters: scan(`
     DELETE FROM entity_lock.waiters WHERE id IN (
       SELECT w.id FROM entity_lock.waiters AS w
@@ -62,9 +77,14 @@ const prune: PruneSql = {
 
 export const leaseSql: LeaseSql = {
   installed: sql(`SELECT 1 FROM pg_tables WHERE schemaname = 'entity_lock' AND tablename = 'migrations'`),
+  optionalTables: sql(`
+    SELECT has_table_privilege(to_regclass('entity_lock.finished_locks'), 'DELETE') IS TRUE,
+      has_table_privilege(to_regclass('entity_lock.notes'), 'INSERT') IS TRUE`),
   sessions: sessionSql,
   locks: lockSql,
   waiters: waiterSql,
+  finished,
+  notes: noteSql,
   instances,
   events,
   prune,

@@ -15,15 +15,19 @@ const ending = (condition: string, reason: string): string => `
   INSERT INTO entity_lock.ended_locks (id, reason, ended_at) SELECT id, ${reason}, ${NOW} FROM ended
   RETURNING (EXISTS (SELECT FROM entity_lock.waiters WHERE root = ${anyOf('$2')}))::int`;
 
-const grant = statement(`
+const granting = (condition: string): string => `
   WITH parts AS (
     INSERT INTO entity_lock.lock_paths (lock_id, root, path_hash, type_id, row_key)
     SELECT unnest($7::text[]), unnest($8::text[]), unnest($9::text[]), unnest($10::text[]),
-      left(unnest($11::text[]), ${ROW_KEY_LENGTH}))
+      left(unnest($11::text[]), ${ROW_KEY_LENGTH}) WHERE ${condition})
   INSERT INTO entity_lock.locks (id, session_id, mode, paths, versions, acquired_at, ends_at)
   SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]),
-    ${NOW}, ${NOW} + ${span('$6')}
-  RETURNING id, fence, ${milliseconds('acquired_at')}, ${milliseconds('ends_at')}`);
+    ${NOW}, ${NOW} + ${span('$6')} WHERE ${condition}
+  RETURNING id, fence, ${milliseconds('acquired_at')}, ${milliseconds('ends_at')}`;
+
+const grant = statement(granting('true'));
+// Both inserts see one snapshot, so they count the same.
+const grantIfAtMost = statement(granting('(SELECT count(*) FROM entity_lock.locks) <= $12::int'));
 
 export const lockSql: LockSql = {
   near: statement(
@@ -71,7 +75,7 @@ export const lockSql: LockSql = {
 
   countAfter: scan('SELECT count(*) FROM entity_lock.locks WHERE fence > $1::int8'),
 
-  grant(leases, maxHoldMs) {
+  grant(leases, maxHoldMs, maxRows) {
     const ofLeases = (['id', 'sessionId', 'mode', 'paths', 'versions'] as const).map((field) =>
       leases.map((lease) => lease[field]),
     );
@@ -80,7 +84,8 @@ export const lockSql: LockSql = {
     const ofParts = (['root', 'pathHash', 'typeId', 'rowKey'] as const).map((field) =>
       parts.map((part) => part[field]),
     );
-    return [grant(...ofLeases, maxHoldMs, owners, ...ofParts)];
+    const values = [...ofLeases, maxHoldMs, owners, ...ofParts];
+    return [maxRows === undefined ? grant(...values) : grantIfAtMost(...values, maxRows - leases.length)];
   },
 
   amend: statement(

@@ -27,6 +27,10 @@ export const sessionSql: SessionSql = {
 
   extendFree: (tokenHashes) => [extendFree(tokenHashes)],
 
+  find: statement(`
+    SELECT s.token_hash, s.id, s.user_name, s.ttl_seconds, ${milliseconds('s.expires_at')}
+    FROM entity_lock.sessions AS s WHERE s.token_hash = ${anyOf('$1')} AND ${SESSION_LIVE}`),
+
   confirm: statement(
     `SELECT held.id, ${milliseconds('held.expires_at')} ${liveOnceLocked(`id = ${anyOf('$1')}`, 'FOR SHARE')}`,
   ),

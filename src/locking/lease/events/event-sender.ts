@@ -1,7 +1,7 @@
 import { failedWith } from '../../../database/database-error.js';
 import type { Database } from '../../../database/database.js';
 import type { Statement } from '../../../database/statement.js';
-import { encodeNotice, type Notice } from './notice.js';
+import { asciiJson, type Notice } from './notice.js';
 
 /** Under load, events leave in batches this far apart. One that a waiter needs leaves at once, if there are peers. */
 const BATCH_MS = 50;
@@ -99,7 +99,7 @@ export class EventSender {
     let size = 0;
     for (const notice of this.unsent) {
       if (texts.length === this.maxPerRow || size >= ROW_SIZE) break;
-      const text = encodeNotice(notice);
+      const text = asciiJson(notice);
       texts.push(text);
       size += text.length;
     }

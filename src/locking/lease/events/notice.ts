@@ -5,7 +5,7 @@ import type { RootScopes } from '../../../entity/root-scopes.js';
 export type Notice = (LockEvent & { scopes?: RootScopes }) | { type: 'session-ended'; sessionId: string };
 
 /** JSON in ASCII, which a database of any encoding can store. */
-export function encodeNotice(notice: Notice): string {
+export function asciiJson(value: object): string {
   const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(notice).replace(/[\u0080-\uffff]/g, escape);
+  return JSON.stringify(value).replace(/[\u0080-\uffff]/g, escape);
 }

@@ -1,9 +1,8 @@
 import { decodeRows } from '../../../database/decode-rows.js';
 import type { Transaction } from '../../../database/transaction.js';
 import type { Row } from '../../../entity/row.js';
-import { itemAt } from '../../../support/lists.js';
 import { toLock, versionsOf, type WaiterGroup } from '../../grant/claim.js';
-import { lockEntities } from '../../grant/lock-entities.js';
+import { lockEntities, statesOf } from '../../grant/lock-entities.js';
 import { lockResources } from '../../grant/lock-resources.js';
 import type { Granted, PendingLock, StrategyContext } from '../../strategy.js';
 import type { LeaseSaver } from '../save/lease-saver.js';
@@ -49,34 +48,42 @@ export class GrantSteps {
   }
 
   /** @throws `busy` if another transaction holds a row or a resource. */
-  async lockRows(transaction: Transaction, { viewer, targets, resources, mode }: PendingLock): Promise<Row[]> {
+  async lockRows(transaction: Transaction, request: PendingLock): Promise<Row[]> {
+    const { resources, mode } = request;
     const { database, store } = this.context;
     const [, rows] = await Promise.all([
       resources.length > 0 && lockResources(database.dialect.control, transaction, resources, mode),
-      lockEntities(store, store.work(transaction, viewer), targets, mode),
+      lockEntities(store, transaction, request),
     ]);
     return rows;
   }
 
-  /** Writes the leases and commits. @param line Who waits on their roots. */
-  async commit(transaction: Transaction, grantees: Grantee[], line: WaiterGroup[]): Promise<Granted[]> {
+  /**
+   * Writes the leases and commits.
+   * @param line Who waits on their roots.
+   * @param maxRows Leases for which the table has no room within this number are not granted.
+   */
+  async commit(
+    transaction: Transaction,
+    grantees: Grantee[],
+    line: WaiterGroup[],
+    maxRows?: number,
+  ): Promise<Granted[]> {
     const { database, limits } = this.context;
     const grants = grantees.map(({ request, rows }) => {
-      const entities = rows.map((row) => row.toState());
-      return { request, rows, entities, versions: versionsOf(request.paths, entities, request.resources) };
+      const entities = statesOf(request, rows);
+      return { request, rows, entities, versions: versionsOf(request.paths, entities) };
     });
     const leases = grants.map(({ request, rows, versions }) => newLease(request, rows, versions));
-    const inserts = database.dialect.lease.locks.grant(leases, limits.maxHold * 1000);
+    const inserts = database.dialect.lease.locks.grant(leases, limits.maxHold * 1000, maxRows);
     const [results] = await Promise.all([
       Promise.all(inserts.map((insert) => transaction.execute(insert))),
       transaction.commit(),
     ]);
     const stored = decodeRows(results, STORED);
-    return grants.map(({ request: { id, session, mode, paths }, rows, entities, versions }) => {
-      const row = itemAt(
-        stored,
-        stored.findIndex((own) => own.id === id),
-      );
+    return grants.flatMap(({ request: { id, session, mode, paths, read }, rows, entities, versions }) => {
+      const row = stored.find((own) => own.id === id);
+      if (!row) return [];
       const lease = {
         id,
         sessionId: session.id,
@@ -88,7 +95,7 @@ export class GrantSteps {
         acquiredAt: row.acquiredAt,
         expiresAt: Math.min(row.endsAt, session.expiresAt),
       };
-      this.saver.remember(lease, rows);
+      this.saver.remember(lease, read ? rows : []);
       return { kind: 'granted', lock: toLock(lease, line), entities, created: true };
     });
   }

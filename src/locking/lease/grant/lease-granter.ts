@@ -7,12 +7,24 @@ import { itemAt } from '../../../support/lists.js';
 import type { Locking } from '../../../entity/author.js';
 import type { Work } from '../../../entity/work.js';
 import type { Viewer } from '../../../model/viewer.js';
-import { alreadyHeld, atCapacity, type Claim, type LockRecord, toLock, versionsOf } from '../../grant/claim.js';
+import {
+  alreadyHeld,
+  atCapacity,
+  type Claim,
+  type LockRecord,
+  rootsOf,
+  toLock,
+  versionsOf,
+} from '../../grant/claim.js';
+import { statesOf } from '../../grant/lock-entities.js';
+import { takenOverBy, takesOver } from '../../grant/take-over.js';
+import { Recent } from '../../../support/recent.js';
 import { sessionExpired } from '../../session.js';
 import {
   type Blocked,
   blockedOutside,
   type Ending,
+  type Followers,
   type Granted,
   type Grants,
   type Outcome,
@@ -20,6 +32,8 @@ import {
   type StrategyContext,
 } from '../../strategy.js';
 import { requireUnentered, takeTurns } from '../advisory-locks.js';
+import { answerFirst, BRIEF_WAIT_MS } from './answer-first.js';
+import { type Refusal, refusalsOf } from './followers.js';
 import type { GrantSteps } from './grant-steps.js';
 import type { InstanceRegistry } from '../events/instance-registry.js';
 import type { LeaseTable, Verdict } from '../lease-table.js';
@@ -28,9 +42,13 @@ import type { LeaseSaver } from '../save/lease-saver.js';
 import { keptAs, type Lease, rootDigests, waiterPaths } from '../stored-form.js';
 import { UncontestedGranter } from './uncontested-granter.js';
 
+const REMEMBERED_REFUSALS = 1000;
+
 /** Grants a lease in a short transaction that takes the entity's row locks, so it yields to whoever holds those. */
 export class LeaseGranter implements Grants {
   private readonly uncontested: UncontestedGranter;
+  /** The roots whose last request was refused. The next one will probably be refused too, so it does not read their rows. */
+  private readonly refused = new Recent<true>(REMEMBERED_REFUSALS);
 
   constructor(
     private readonly context: StrategyContext,
@@ -40,17 +58,23 @@ export class LeaseGranter implements Grants {
     private readonly quota: Quota,
     private readonly saver: LeaseSaver,
   ) {
-    this.uncontested = new UncontestedGranter(context, steps);
+    this.uncontested = new UncontestedGranter(context, steps, quota);
   }
 
-  async attempt(request: PendingLock): Promise<Outcome> {
+  async attempt(request: PendingLock, followers: Followers): Promise<Outcome> {
     const { database, room } = this.context;
-    const expectsNobody = this.quota.distant && !room.hasAnyNear(request.paths);
+    const roots = rootsOf(request.paths);
+    const expectsNobody =
+      this.quota.admitsAtOnce && !room.hasAnyNear(request.paths) && !roots.some((root) => this.refused.get(root));
     const granted = expectsNobody && (await this.uncontested.attempt(request));
     if (granted) return granted;
-    const outcome = await database
-      .transact('write', (transaction) => this.tryIn(transaction, request))
-      .catch(yielding(false));
+    const outcome = await answerFirst(database, (transaction) => this.tryIn(transaction, request, followers())).catch(
+      yielding(false),
+    );
+    for (const root of roots) {
+      if (outcome.kind === 'blocked') this.refused.set(root, true);
+      else this.refused.delete(root);
+    }
     if (outcome.kind !== 'unregistered') return outcome;
     await this.register();
     return { kind: 'undecided' };
@@ -96,13 +120,23 @@ export class LeaseGranter implements Grants {
     return this.saver.inTurn(lockId, () => this.table.end(locks.byId(lockId), ending));
   }
 
-  private async tryIn(transaction: Transaction, request: PendingLock): Promise<Outcome | { kind: 'unregistered' }> {
+  private async tryIn(
+    transaction: Transaction,
+    request: PendingLock,
+    followers: PendingLock[],
+  ): Promise<Outcome | { kind: 'unregistered' }> {
     const { database, limits } = this.context;
-    transaction.defer(takeTurns(database.dialect.control, [request]));
-    const [[standing], verdict] = await Promise.all([
-      this.steps.standings(transaction, [request]),
+    transaction.defer(takeTurns(database.dialect.control, [request], request.impatient ? BRIEF_WAIT_MS : undefined));
+    const reading = Promise.all([
+      this.steps.standings(transaction, [request, ...followers]),
       this.table.judge(transaction, request, request.queued),
     ]);
+    // A hand-over locks its rows in the same round trip. If that fails, the next try does without and finds the cause.
+    const [[[standing, ...standings], verdict], rows] = await Promise.all([
+      reading,
+      request.hopeful ? this.lockRows(transaction, request).catch(() => 'failed' as const) : undefined,
+    ]);
+    if (rows === 'failed') return { kind: 'undecided' };
     if (!standing) {
       if ((await this.table.liveSessions([request.sessionId], transaction)).size === 0) throw sessionExpired();
       return { kind: 'undecided' };
@@ -110,21 +144,42 @@ export class LeaseGranter implements Grants {
     if (!standing.registered) return { kind: 'unregistered' };
     const { decision } = verdict;
     const holdsOthers = standing.locks > 0;
-    if (decision.kind === 'blocked') {
-      const holders = await this.table.describeHolders(transaction, decision.holders, verdict);
-      return { kind: 'blocked', holders, external: false, holdsOthers };
-    }
     if (decision.kind === 'same')
       return this.grantAgain(transaction, request, decision.lock, verdict).catch(yielding(holdsOthers));
+    const holders = decision.kind === 'blocked' ? decision.holders : [];
+    if (decision.kind === 'blocked' && !takesOver(request, holders)) {
+      const refusals = [{ holders, holdsOthers }, ...refusalsOf(followers, standings, verdict)];
+      const blocked = await this.describe(transaction, refusals, verdict);
+      return { ...itemAt(blocked, 0), followers: blocked.slice(1) };
+    }
     if (standing.locks >= limits.maxLocksPerSession)
       throw atCapacity('locks for one session', limits.maxLocksPerSession);
-    return this.grant(transaction, request, verdict).catch(yielding(holdsOthers));
+    const takenOver = verdict.live.filter((lease) => holders.includes(lease));
+    return this.grant(transaction, request, verdict, takenOver, rows).catch(yielding(holdsOthers));
   }
 
-  private async grant(transaction: Transaction, request: PendingLock, { overdue, line }: Verdict): Promise<Granted> {
-    const rows = await this.lockRows(transaction, request);
-    await this.quota.admit(transaction);
-    const publishEndings = this.table.endIn(transaction, overdue, { reason: 'expired' });
+  private async describe(transaction: Transaction, refusals: Refusal[], verdict: Verdict): Promise<Blocked[]> {
+    const all = [...new Set(refusals.flatMap(({ holders }) => holders))];
+    const locks = await this.table.describeHolders(transaction, all, verdict);
+    return refusals.map(({ holders, holdsOthers }) => {
+      const own = holders.map((lease) => itemAt(locks, all.indexOf(lease)));
+      return { kind: 'blocked', holders: own, external: false, holdsOthers };
+    });
+  }
+
+  /** @param takenOver They end in the same transaction, so either the grant passes them on or nothing changes. */
+  private async grant(
+    transaction: Transaction,
+    request: PendingLock,
+    { overdue, line }: Verdict,
+    takenOver: Lease[],
+    locked: Row[] | undefined,
+  ): Promise<Granted> {
+    const rows = locked ?? (await this.lockRows(transaction, request));
+    if (request.admit) await request.admit(transaction);
+    if (takenOver.length === 0) await this.quota.admit(transaction);
+    // Those that are not live end as expired.
+    const publishEndings = this.table.endIn(transaction, [...overdue, ...takenOver], takenOverBy(request));
     const { waiters } = this.context.database.dialect.lease;
     const roots = rootDigests(request.paths);
     if (request.queued) transaction.defer(waiters.remove(roots, request.id));
@@ -143,13 +198,8 @@ export class LeaseGranter implements Grants {
     lease: LockRecord,
     { line }: Verdict,
   ): Promise<Outcome> {
-    const entities = (await this.lockRows(transaction, request)).map((row) => row.toState());
-    const amended = this.table.amend(
-      transaction,
-      lease,
-      lease.paths,
-      versionsOf(lease.paths, entities, request.resources),
-    );
+    const entities = statesOf(request, await this.lockRows(transaction, request));
+    const amended = this.table.amend(transaction, lease, lease.paths, versionsOf(lease.paths, entities));
     await transaction.commit();
     if ((await amended).count !== 1) return { kind: 'undecided' };
     return { kind: 'granted', lock: toLock(lease, line), entities, created: false };

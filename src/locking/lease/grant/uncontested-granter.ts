@@ -5,6 +5,8 @@ import { requireUnentered, takeTurns } from '../advisory-locks.js';
 import { Batcher } from '../batcher.js';
 import { concernsOneStatement } from '../failures.js';
 import type { Grantee, GrantSteps } from './grant-steps.js';
+import { answerFirst, BRIEF_WAIT_MS } from './answer-first.js';
+import type { Quota } from './quota.js';
 import { rootDigests } from '../stored-form.js';
 
 const MAX_SHARING = 16;
@@ -19,12 +21,14 @@ export class UncontestedGranter {
   constructor(
     private readonly context: StrategyContext,
     private readonly steps: GrantSteps,
+    private readonly quota: Quota,
   ) {}
 
-  /** Undefined if nothing was granted. Call it only while the limit of locks is far off. */
+  /** Undefined if nothing was granted. */
   async attempt(request: PendingLock): Promise<Granted | undefined> {
-    // A transaction has one context, so a grant that needs its own shares none.
-    if (request.paths.length === 1 && request.viewer.context.length === 0) return this.batcher.add(request);
+    // A transaction has one context, so a grant that needs its own shares none. Nor does one whose hook may be slow.
+    if (request.paths.length === 1 && request.viewer.context.length === 0 && !request.admit)
+      return this.batcher.add(request);
     try {
       return (await this.grantAll([request]))[0];
     } catch (error) {
@@ -37,8 +41,9 @@ export class UncontestedGranter {
     const { database, limits } = this.context;
     const { control, lease } = database.dialect;
     const roots = requests.map(({ paths }) => rootDigests(paths));
-    return database.transact('write', async (transaction) => {
-      transaction.defer(takeTurns(control, requests));
+    return answerFirst(database, async (transaction) => {
+      // If it has to wait, it fails, and each request tries alone. So one that is held up holds up no other.
+      transaction.defer(takeTurns(control, requests, BRIEF_WAIT_MS));
       const [standings, contested, , locked] = await Promise.all([
         this.steps.standings(transaction, requests),
         transaction.execute(lease.locks.contested(roots.flat())),
@@ -50,7 +55,7 @@ export class UncontestedGranter {
         Promise.all(requests.map((request) => this.steps.lockRows(transaction, request).catch(() => undefined))),
       ]);
       const grantees: Grantee[] = [];
-      // A mutex does not keep its own transaction out. So of the requests for one root, or of one session, only the first
+      // A turn does not keep its own transaction out. So of the requests for one root, or of one session, only the first
       // is granted here, and the others find its lease when they try alone.
       const taken = new Set(decodeRows(contested, { root: 'text' }).map(({ root }) => root));
       requests.forEach((request, at) => {
@@ -62,7 +67,12 @@ export class UncontestedGranter {
         grantees.push({ request, rows });
       });
       if (grantees.length === 0) return [];
-      const granted = await this.steps.commit(transaction, grantees, []);
+      for (const { request } of grantees) {
+        if (!request.admit) continue;
+        await request.admit(transaction);
+        request.signal?.throwIfAborted();
+      }
+      const granted = await this.steps.commit(transaction, grantees, [], this.quota.maxRowsFor(transaction));
       return requests.map(({ id }) => granted.find(({ lock }) => lock.id === id));
     });
   }

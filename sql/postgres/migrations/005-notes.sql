@@ -1,0 +1,30 @@
+-- What sessions are told in the replies to their heartbeats. The service applies this at start-up; a DBA can run it
+-- instead, in one transaction. Earlier releases can run and start beside it.
+
+-- note is JSON: that a lock was broken or has expired, or that somebody asks for its release. subject is a hash, and a
+-- later note replaces an earlier one with the same subject.
+CREATE TABLE entity_lock.notes (
+  session_id text COLLATE "C" NOT NULL,
+  subject text COLLATE "C" NOT NULL,
+  lock_id text COLLATE "C" NOT NULL,
+  note text NOT NULL,
+  noted_at timestamptz NOT NULL,
+  PRIMARY KEY (session_id, subject)
+);
+CREATE INDEX notes_time ON entity_lock.notes (noted_at);
+
+-- The service's account may not own the schema. Whoever may end leases may leave notes.
+DO $$
+DECLARE
+  account regrole;
+BEGIN
+  FOR account IN
+    SELECT DISTINCT a.grantee FROM pg_class c, aclexplode(coalesce(c.relacl, acldefault('r', c.relowner))) a
+    WHERE c.oid = 'entity_lock.locks'::regclass AND a.privilege_type = 'DELETE' AND a.grantee <> 0
+  LOOP
+    EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON entity_lock.notes TO %s', account);
+  END LOOP;
+END $$;
+
+-- Negative, because an instance refuses to start if the highest version is one that it does not know.
+INSERT INTO entity_lock.migrations (version) VALUES (-5);
