@@ -27,6 +27,8 @@ export interface FieldError {
   /** A JSON pointer into the request body. */
   pointer: string;
   detail: string;
+  /** The kind of fault, for a front end that has its own words. `refused` means that a hook or a trigger wrote `detail`. */
+  reason?: 'required' | 'bad-value' | 'read-only' | 'duplicate' | 'no-target' | 'in-use' | 'check' | 'refused';
   /** The database's constraint that refused it. */
   constraint?: string;
 }
@@ -43,7 +45,7 @@ export interface ErrorDetails {
   columns?: string[];
   /** `too-large`, `capacity` */
   limit?: number;
-  /** `invalid` */
+  /** `invalid`; `duplicate`, where the row at fault is known */
   errors?: FieldError[];
   /** `locked` */
   holders?: Lock[];
@@ -90,7 +92,8 @@ export function invalid(all: FieldError[]): EntityLockError {
   const [first] = errors;
   const more = all.length > 1 ? ` (and ${all.length - 1} more)` : '';
   const constraint = first?.constraint === undefined ? '' : ` (constraint ${first.constraint})`;
-  return new EntityLockError('invalid', `${first?.pointer}: ${first?.detail}${constraint}${more}`, { errors });
+  const where = first?.pointer ? `${first.pointer}: ` : '';
+  return new EntityLockError('invalid', `${where}${first?.detail}${constraint}${more}`, { errors });
 }
 
 export function pointerTo(parent: string, name: string | number): string {

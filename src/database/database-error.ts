@@ -78,7 +78,8 @@ export function forCaller(error: unknown): unknown {
     case 'duplicate':
       return new EntityLockError('duplicate', 'Another row has the same unique value.', { columns: [] }, options);
     case 'invalid':
-      if (error.pointer !== undefined) return invalid([{ pointer: error.pointer, detail: error.message }]);
+      if (error.pointer !== undefined)
+        return invalid([{ pointer: error.pointer, detail: error.message, reason: 'bad-value' }]);
       return new EntityLockError(
         'invalid',
         error.message,

@@ -36,7 +36,9 @@ export async function runHook(call: HookCall, node: EntityNode, work: EntityWork
   const run = new HookRun(root.type.name, work.transaction, dialect);
   const refuse = (detail: string, pointer = ''): never =>
     run.refuse(
-      invalid([{ pointer: requestPointer(call, origins, data, String(pointer)), detail: String(detail) }]),
+      invalid([
+        { pointer: requestPointer(call, origins, data, String(pointer)), detail: String(detail), reason: 'refused' },
+      ]),
     ) as never;
   const path = root.cells ? work.path.text : null;
   const claims = work.viewer.claims ?? {};

@@ -10,6 +10,10 @@ import { Row } from './row.js';
 import { respellKey } from './stage/respell.js';
 import type { Edit, Edits, EntityNode, Review, EntityWork } from './work.js';
 
+/** An element with `"$new": true` is always inserted. A stored sibling with its key is deleted, and passes nothing on. */
+const NEW = '$new';
+const SAME_KEY = 'has the same key as an earlier element';
+
 /** One element of a given collection. */
 interface Item {
   parent: Row;
@@ -17,7 +21,9 @@ interface Item {
   pointer: string;
   /** The encoded key among its siblings, if all of it is given and fits. */
   key: string[] | undefined;
+  /** The sibling that it names. */
   row: Row | undefined;
+  isNew: boolean;
 }
 
 function isComplete(key: (Cell | undefined)[]): key is string[] {
@@ -55,9 +61,12 @@ export class EntityCollection implements EntityNode {
     if (items.some(({ key, row }) => key && !row)) await this.lookUpNewKeys(work, items, review);
     const kept = new Set<Row>();
     const itemEdits: Edit[] = [];
-    for (const { parent, value, pointer, row = this.insert(parent) } of items) {
-      if (kept.has(row)) review.refuse(pointer, 'has the same key as an earlier element');
+    const named = new Set<Row>();
+    for (const { parent, value, pointer, row: sibling, isNew } of items) {
+      const row = sibling && !isNew ? sibling : this.insert(parent);
+      if (named.has(sibling ?? row)) review.refuse(pointer, SAME_KEY, 'duplicate');
       else itemEdits.push({ row, value, pointer });
+      named.add(sibling ?? row);
       kept.add(row);
     }
     for (const { row: parent } of edits) for (const row of parent.childrenOf(this.type)) row.deleted = !kept.has(row);
@@ -81,27 +90,44 @@ export class EntityCollection implements EntityNode {
     const parent = edit.row;
     const siblings = parent.childrenOf(this.type);
     const byKey = new Map<string, Row>();
+    // A row that replaces another comes after it, and so wins.
     for (const row of siblings) byKey.set(keyId(this.ownKey.map((column) => row.value(column))), row);
     const newKeys = new Set<string>();
     const items: Item[] = [];
-    for (const [value, pointer] of this.elementsOf(edit, review)) {
-      if (!isJsonObject(value)) {
+    for (const [element, pointer] of this.elementsOf(edit, review)) {
+      if (!isJsonObject(element)) {
         review.refuse(pointer, this.type.one ? 'must be an object or null' : 'must be an object');
         continue;
       }
+      const [value, isNew] = this.withoutMark(element, pointer, review);
       // The item's own staging reports a key that does not fit.
       const parts = this.ownKey.map((column) => tryEncode(column.codec, value[column.name]));
       const key = isComplete(parts) ? parts : undefined;
-      const origin = review.origins?.get(value);
-      const keyless = origin?.parent === parent && !origin.cells ? origin : this.type.one ? siblings[0] : undefined;
+      const origin = review.origins?.get(element);
+      const keyless =
+        origin?.parent === parent && !origin.cells
+          ? origin
+          : this.type.one
+            ? (siblings.find((row) => !row.deleted) ?? siblings[0])
+            : undefined;
       const row = key ? byKey.get(keyId(key)) : keyless;
       if (key && !row) {
-        if (newKeys.has(keyId(key))) review.refuse(pointer, 'has the same key as an earlier element');
+        if (newKeys.has(keyId(key))) review.refuse(pointer, SAME_KEY, 'duplicate');
         newKeys.add(keyId(key));
       }
-      items.push({ parent, value, pointer, key, row });
+      items.push({ parent, value, pointer, key, row, isNew });
     }
     return items;
+  }
+
+  /** @returns The element without its {@link NEW}, and whether that was set. A column or a child of that name comes first. */
+  private withoutMark(element: Data, pointer: string, review: Review): [Data, boolean] {
+    const { columnsByName, children } = this.type;
+    if (element[NEW] === undefined || columnsByName.has(NEW) || children.some(({ name }) => name === NEW))
+      return [element, false];
+    const { [NEW]: mark, ...value } = element;
+    if (typeof mark !== 'boolean') review.refuse(pointerTo(pointer, NEW), 'must be true or false', 'bad-value');
+    return [value, mark === true];
   }
 
   /** A key that no sibling has may be a sibling's in another spelling, or belong to another parent's row. */
@@ -131,7 +157,7 @@ export class EntityCollection implements EntityNode {
       item.row = undefined;
       // With the parent's key inside it, the key is taken because the parent's is. The insert reports that.
       if (ownKey.length < type.key.length) continue;
-      review.refuse(pointerTo(item.pointer, itemAt(ownKey, 0).name), "is the key of another parent's row");
+      review.refuse(pointerTo(item.pointer, itemAt(ownKey, 0).name), "is the key of another parent's row", 'duplicate');
     }
   }
 }

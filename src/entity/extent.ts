@@ -1,4 +1,5 @@
 import type { Path } from '../model/path.js';
+import { referencedByChildren } from './planned-value.js';
 import { Roots } from './roots.js';
 import type { Row } from './row.js';
 
@@ -51,7 +52,7 @@ export function renames({ type }: Row, columns: string[]): boolean {
     ...type.where.keys(),
     ...(type.softDelete ? [type.softDelete] : []),
     ...(type.link?.pairs.map(({ own }) => own) ?? []),
-    ...type.children.flatMap(({ link }) => (link && !link.viaParent ? link.pairs.map((pair) => pair.referenced) : [])),
+    ...referencedByChildren(type),
   ];
   return naming.some(({ name }) => columns.includes(name));
 }

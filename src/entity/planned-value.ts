@@ -1,6 +1,11 @@
-import { type Column, partBehind, referencedBy } from '../model/entity-type.js';
+import { type Column, type EntityType, partBehind, referencedBy } from '../model/entity-type.js';
 import type { Cell } from '../model/values/codec.js';
 import type { Row } from './row.js';
+
+/** The columns that the foreign keys of a type's children refer to. */
+export function referencedByChildren({ children }: EntityType): Column[] {
+  return children.flatMap(({ link }) => (link && !link.viaParent ? link.pairs.map((pair) => pair.referenced) : []));
+}
 
 /** The row and column that a link copies this column from: a new row's parent, or the new part that a row points at. */
 export function sourceOf(row: Row, column: Column): [Row, Column] | undefined {

@@ -67,9 +67,11 @@ export class Review {
    */
   constructor(readonly origins?: WeakMap<object, Row>) {}
 
-  refuse(pointer: string, detail: string): void {
+  refuse(pointer: string, detail: string, reason?: FieldError['reason']): void {
     if (this.errors.length === MAX_ERRORS) this.conclude();
-    this.errors.push({ pointer, detail: this.origins ? `as amended by beforeSave, ${detail}` : detail });
+    // What a hook has amended is not the user's to mend, so it gets no reason.
+    if (this.origins) this.errors.push({ pointer, detail: `as amended by beforeSave, ${detail}` });
+    else this.errors.push({ pointer, detail, ...(reason && { reason }) });
   }
 
   conclude(): void {

@@ -169,7 +169,7 @@ export function changesReferrers(action: ReferentialAction): boolean {
 const SQL_WORD = /'(?:[^']|'')*'|"(?:[^"]|"")+"|\[(?:[^\]]|\]\])+\]|[\p{L}_][\p{L}\p{N}_$]*/gu;
 
 /** The columns that an expression from the catalogue reads, and any that share their name with a function in it. */
-export function columnsIn(table: Table, expression: string): CatalogueColumn[] {
+export function columnsIn(table: Pick<Table, 'columns'>, expression: string): CatalogueColumn[] {
   const words = new Set(expression.match(SQL_WORD));
   return table.columns.filter((column) => words.has(column.sql.name) || words.has(column.name));
 }

@@ -1,7 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { TimedGate } from '../../dist/support/timed-gate.js';
 import { HookRun } from '../../dist/entity/hook-run.js';
 import { control, scriptedTransaction } from '../support/scripted-connection.js';
+import { skipAhead } from './skip-ahead.js';
 
 test('a request that waits too long at a gate never runs; work that must not be dropped does', async () => {
   const gate = new TimedGate(10);
@@ -21,7 +22,7 @@ test('a request that waits too long at a gate never runs; work that must not be 
 test('a hook that queries for ever is refused after four time-outs', async () => {
   const run = new HookRun('boxes', scriptedTransaction({}, 500).transaction, { control });
   async function hook() {
-    for (;;) await run.query`again`.then(() => sleep(1));
+    for (;;) await run.query`again`.then(() => (skipAhead(50), nextTurn()));
   }
   await expect(run.complete(hook)).rejects.toThrow('beforeSave of boxes ran for 2000 ms');
 });

@@ -1,3 +1,4 @@
+import { skipAhead } from './skip-ahead.js';
 import { eventually, expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { babelfish, either, engine, sampleSql, useDatabase } from '../support/database.js';
@@ -14,7 +15,6 @@ ${either(
 )}`;
 const model = { entities: { invoices: { table: 'invoices' } } };
 const path = 'invoices/1';
-const never = () => new Promise(() => {});
 const onPostgres = engine === 'postgres' ? test : test.skip;
 const cli = useCli();
 
@@ -190,6 +190,7 @@ describe.each(strategies)('hooks under %s', (strategy) => {
 
   describe('time', () => {
     const brief = { ...options, databaseTimeoutMs: 3000, lockTimeoutMs: 500 };
+    const never = () => new Promise(() => setImmediate(skipAhead, brief.databaseTimeoutMs));
 
     test('a hook that never returns is refused at the time-out, the lock stays, and its later queries fail', () =>
       withService(database, brief, async (own) => {

@@ -1,4 +1,4 @@
-import { expectStatus, sleep } from '../support/api.js';
+import { expectStatus } from '../support/api.js';
 import { types, useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
 
@@ -85,7 +85,7 @@ describe.each(strategies)('business rules under %s', (strategy) => {
     const { path, data } = await create({ created: null });
     await expectStatus(200, api.change(path, data));
     expect((await expectStatus(422, api.change(path, { created: 'now' }))).errors).toEqual([
-      { pointer: '/data/created', detail: 'is read-only' },
+      { pointer: '/data/created', detail: 'is read-only', reason: 'read-only' },
     ]);
     await expectStatus(422, api.create('accounts', { created: 'now' }));
   });
@@ -128,7 +128,7 @@ describe.each(strategies)('business rules under %s', (strategy) => {
         422,
         a.save(lock, { path: `${path}/slots/${data.slots[0].id}`, data: { place: 10 } }),
       );
-      expect(refusal.errors).toEqual([{ pointer: '/changes/0/data/place', detail: 'is too far' }]);
+      expect(refusal.errors).toEqual([{ pointer: '/changes/0/data/place', detail: 'is too far', reason: 'refused' }]);
       expect((await expectStatus(500, a.save(lock, { path, data: { label: 'fault' } }))).detail).not.toContain('bug');
       expect(own.log).toContainEqual(expect.objectContaining({ level: 'error', error: 'a bug in the hook' }));
       await expectStatus(200, a.save(lock, { path, data: { label: 'fine' } }));
@@ -138,14 +138,23 @@ describe.each(strategies)('business rules under %s', (strategy) => {
 
   test('a save whose lock is broken while it runs either commits before the break or not at all', async () => {
     const { path } = await create({ label: 'before' });
+    let inHook, goOn;
+    const [entered, released] = [
+      new Promise((resolve) => (inHook = resolve)),
+      new Promise((resolve) => (goOn = resolve)),
+    ];
     await hooked(
-      () => sleep(500),
+      () => (inHook(), released),
       async (own) => {
         const a = await own.session('a');
         const lock = await a.lock(path);
         const saving = a.save(lock, { path, data: { label: 'after' } });
-        await sleep(100);
-        const broken = (await (strategy === 'lease' ? api : own).break(lock)).status === 204;
+        await entered;
+        const breaking = (strategy === 'lease' ? api : own).break(lock);
+        // Another instance breaks a lease at once. In the save's own instance, a break waits for the save.
+        if (strategy === 'lease') await expectStatus(204, breaking);
+        goOn();
+        const broken = (await breaking).status === 204;
         expect([(await saving).status, (await own.data(path)).label]).toEqual(
           broken ? [409, 'before'] : [200, 'after'],
         );

@@ -128,6 +128,7 @@ test.each(strategies)("a constraint's refusal is a sentence, at its field, under
     expect(await refusal(own.change('sales/1', { depot: 2 }))).toEqual({
       pointer: '/data/depot',
       detail: 'There is no depot 2',
+      reason: 'no-target',
       constraint: 'sales_depot',
     });
     // Babelfish fails in its own check of the key to the sale, and that is taken for the first line's refusal.

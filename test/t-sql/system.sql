@@ -2,7 +2,7 @@
 -- only if Microsoft's reference gives it for SQL Server 2016. The types play no part.
 
 CREATE TABLE INFORMATION_SCHEMA.COLUMNS (TABLE_SCHEMA sysname, TABLE_NAME sysname, COLUMN_NAME sysname);
-CREATE TABLE sys.check_constraints (name sysname, parent_object_id int, parent_column_id int);
+CREATE TABLE sys.check_constraints (name sysname, parent_object_id int, parent_column_id int, definition sysname);
 CREATE TABLE sys.columns (
   object_id int, name sysname, column_id int, system_type_id int, user_type_id int, max_length int, [precision] int,
   scale int, collation_name sysname, is_nullable bit, is_identity bit, is_computed bit, default_object_id int,

@@ -1,6 +1,7 @@
 import {
   type Catalogue,
   type CatalogueColumn,
+  columnsIn,
   changesReferrers,
   type ForeignKey,
   type Index,
@@ -57,8 +58,8 @@ const INDEXES = `
   ORDER BY i.index_id, c.key_ordinal`;
 
 const CHECKS = `
-  SELECT name, COL_NAME(parent_object_id, parent_column_id) FROM sys.check_constraints
-  WHERE parent_object_id = ${TABLE} AND parent_column_id <> 0`;
+  SELECT name, COL_NAME(parent_object_id, parent_column_id), definition FROM sys.check_constraints
+  WHERE parent_object_id = ${TABLE}`;
 
 const TRIGGERS = `SELECT name, is_instead_of_trigger FROM sys.triggers WHERE parent_id = ${TABLE} AND is_disabled = 0`;
 
@@ -196,11 +197,16 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
     const quoted = `${quote(schema)}.${quote(name)}`;
     const obstacles = await readObstacles(query, id, quoted);
     const indexes = await readIndexes(query, id);
-    const checks = decodeRows(await query(sql(CHECKS, id)), { name: 'text', column: 'text' });
+    const checks = decodeRows(await query(sql(CHECKS, id)), { name: 'text', column: 'text?', definition: 'text?' });
+    const columns = await readColumns(query, id, obstacles.columns);
     const triggers = decodeRows(await query(sql(TRIGGERS, id)), { name: 'text', insteadOf: 'flag' });
     const constraints: Pick<Index, 'name' | 'columns'>[] = [
       ...indexes,
-      ...checks.map((check) => ({ name: check.name, columns: [check.column] })),
+      // A check over several columns has none in the catalogue, and its definition needs the right VIEW DEFINITION.
+      ...checks.map(({ name, column, definition }) => ({
+        name,
+        columns: column === null ? columnsIn({ columns }, definition ?? '').map((each) => each.name) : [column],
+      })),
       ...foreignKeys.filter((key) => key.tableId === id),
     ];
     return {
@@ -208,7 +214,7 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
       schema,
       name,
       sql: quoted,
-      columns: await readColumns(query, id, obstacles.columns),
+      columns,
       indexes,
       fillsInserts: triggers.some(({ insteadOf }) => insteadOf),
       hasTriggers: triggers.some((trigger) => !GUARD_NAME.test(trigger.name)),

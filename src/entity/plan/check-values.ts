@@ -18,7 +18,11 @@ function checkNewRow(row: Row, review: Review): void {
       if (row.parent?.cells || column.nullable)
         review.refuse(row.nearestPointer, `needs a parent with a value for ${column.name}`);
     } else if (!sourceOf(row, column) && (column.nullable ? identifies(column) : !type.table.fillsInserts)) {
-      review.refuse(pointerTo(row.nearestPointer, (partBehind(type, column) ?? column).name), 'is required');
+      review.refuse(
+        pointerTo(row.nearestPointer, (partBehind(type, column) ?? column).name),
+        'is required',
+        'required',
+      );
     }
   }
 }
@@ -55,7 +59,8 @@ export async function checkValues({ transaction, statements }: Work, rows: Row[]
     values.forEach(({ row }, index) => {
       const [kept, meant] = rows[index] ?? [];
       const detail = `would not be stored as it is by a column of type ${column.typeName}${column.sql.collate}`;
-      if (!storedAlike(column.codec, kept, meant)) review.refuse(pointerTo(row.nearestPointer, column.name), detail);
+      if (!storedAlike(column.codec, kept, meant))
+        review.refuse(pointerTo(row.nearestPointer, column.name), detail, 'bad-value');
     });
   });
   await Promise.all(checks);

@@ -1,12 +1,13 @@
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { Json, ValueKind } from '../../api/types.js';
 import type { Index } from '../../model/catalogue.js';
-import type { Column } from '../../model/entity-type.js';
-import { type Codec, Misfit } from '../../model/values/codec.js';
+import type { Column, EntityType } from '../../model/entity-type.js';
+import { type Codec, reencode, tryEncode } from '../../model/values/codec.js';
 import { loosely } from '../../model/values/loose.js';
 import { plannedValue } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';
+import { inEachCase, longText, shortTexts, spread } from './candidates.js';
 import type { Dangling } from './dependency.js';
 
 /** Maps a column's values to whole numbers in the same order, and some of them back. */
@@ -16,8 +17,10 @@ interface Scale {
 }
 
 const DAY_MS = 86_400_000;
-const LONGEST_TOKEN = 12;
-const DRAWS = 200;
+/** How many candidates the first look-up has beyond those that are needed. */
+const FIRST_BATCH = 16;
+/** With rows in more parts of an index than this, a value is looked for in the whole table. */
+const MAX_RANGES = 8;
 
 const whole = (number: number): bigint | undefined =>
   Number.isFinite(number) ? BigInt(Math.floor(number)) : undefined;
@@ -46,24 +49,16 @@ export function hasFreeValues({ codec: { kind } }: Column): boolean {
   return kind in SCALES || kind === 'text' || kind === 'uuid' || kind === 'enum';
 }
 
-function fitting(codec: Codec, value: Json): string | undefined {
-  try {
-    return codec.encode(value);
-  } catch (error) {
-    if (error instanceof Misfit) return undefined;
-    throw error;
-  }
+/** The part of an index in which some rows stand: the tuples that they have in its other columns, before or after. */
+interface Range {
+  among: Column[];
+  tuples: string[][];
 }
 
-/** The ends of the range that the index has in use next to these rows: among those that agree in its other columns. */
-async function extremes(
-  { transaction, statements }: Work,
-  column: Column,
-  index: Index,
-  rows: [Row, ...Row[]],
-): Promise<string[]> {
-  const { type } = rows[0];
-  const among = type.columns.filter(
+const WHOLE: Range = { among: [], tuples: [] };
+
+function rangeOf(column: Column, index: Index, rows: [Row, ...Row[]]): Range {
+  const among = rows[0].type.columns.filter(
     (other) =>
       other !== column &&
       other.usableInKey &&
@@ -74,59 +69,98 @@ async function extremes(
     among.map((other) => String(row.storedValue(other))),
     among.map((other) => String(plannedValue(row, other) ?? row.storedValue(other))),
   ]);
-  const distinct = [...new Map(tuples.map((tuple) => [JSON.stringify(tuple), tuple])).values()];
-  const {
-    rows: [bounds = []],
-  } = await transaction.execute(statements.extremes(type, column, among, distinct));
-  return bounds.filter((bound) => bound !== null);
+  return { among, tuples: [...new Map(tuples.map((tuple) => [JSON.stringify(tuple), tuple])).values()] };
 }
 
-/** Just above all that are taken, or else just below them. Where both ends of the type are in use, anywhere between. */
-function onScale(codec: Codec, scale: Scale, taken: string[], count: number): (string | undefined)[] {
-  const measures = taken.flatMap((text) => scale.measure(text) ?? []).sort((a, b) => (a < b ? -1 : 1));
-  const [least = 0n, greatest = least] = [measures[0], measures.at(-1)];
-  const from = (end: bigint, step: bigint): (string | undefined)[] =>
-    Array.from({ length: count }, (_, at) => fitting(codec, scale.value(end + step * BigInt(at + 1))));
-  const between = (): string | undefined =>
-    fitting(codec, scale.value(least + (BigInt(randomInt(2 ** 32)) * (greatest - least)) / 2n ** 32n));
-  return (
-    [from(greatest, 1n), from(least, -1n)].find((values) => !values.includes(undefined)) ??
-    unused(codec, taken, count, between)
-  );
-}
+/** Finds values that no row of a table has in one column, within some ranges. */
+class Search {
+  private readonly used: Set<string>;
 
-/** Digits and small letters, as many as the column takes. */
-function token(codec: Codec): string | undefined {
-  const text = Array.from({ length: LONGEST_TOKEN }, () => randomInt(36).toString(36)).join('');
-  for (let length = text.length; length > 0; length--) {
-    const value = fitting(codec, text.slice(0, length));
-    if (value !== undefined) return value;
+  /**
+   * @param codec That of the column which is to take the values.
+   * @param taken The values that the save's own rows have or get.
+   */
+  constructor(
+    private readonly work: Work,
+    private readonly type: EntityType,
+    private readonly column: Column,
+    private readonly ranges: Range[],
+    private readonly codec: Codec,
+    private readonly taken: string[],
+  ) {
+    this.used = new Set(taken.map((text) => loosely(codec, text)));
   }
-  return undefined;
-}
 
-function unused(
-  codec: Codec,
-  taken: string[],
-  count: number,
-  draw: (tries: number) => string | undefined,
-): (string | undefined)[] {
-  const used = new Set(taken.map((text) => loosely(codec, text)));
-  return Array.from({ length: count }, () => {
-    for (let tries = 0; tries < DRAWS; tries++) {
-      const value = draw(tries);
-      if (value === undefined || used.has(loosely(codec, value))) continue;
-      used.add(loosely(codec, value));
-      return value;
+  /** @returns Fewer if there are no more. */
+  async find(count: number): Promise<string[]> {
+    const { codec } = this;
+    const scale = SCALES[codec.kind];
+    if (scale) return this.onScale(scale, count);
+    if (codec.kind === 'uuid') return Array.from({ length: count }, () => codec.encode(randomUUID()));
+    if (codec.values) {
+      // A partial index may leave out the rows that have a label, so such labels are the last resort.
+      const labels = codec.values.filter((label) => !this.used.has(loosely(codec, label)));
+      return [...new Set([...(await this.firstFree(count, () => [...labels])), ...labels])];
     }
-    return undefined;
-  });
-}
+    if (tryEncode(codec, longText()) !== undefined)
+      return Array.from({ length: count }, () => codec.encode(longText()));
+    return this.firstFree(count, ...shortTexts(codec, this.taken));
+  }
 
-function drawn(codec: Codec, taken: string[], count: number): (string | undefined)[] {
-  return unused(codec, taken, count, (tries) =>
-    codec.values ? codec.values[tries] : codec.kind === 'uuid' ? codec.encode(randomUUID()) : token(codec),
-  );
+  /** Just above all values in use, or else just below them. Where both ends of the type are in use, anywhere between. */
+  private async onScale(scale: Scale, count: number): Promise<string[]> {
+    const { work, type, column, codec } = this;
+    const bounds = await Promise.all(
+      this.ranges.map(({ among, tuples }) =>
+        work.transaction.execute(work.statements.extremes(type, column, among, tuples)),
+      ),
+    );
+    const inUse = [...this.taken, ...bounds.flatMap(({ rows }) => rows.flat()).filter((bound) => bound !== null)];
+    const measures = inUse.flatMap((text) => scale.measure(text) ?? []).sort((a, b) => (a < b ? -1 : 1));
+    const [least = 0n, greatest = least] = [measures[0], measures.at(-1)];
+    const from = (end: bigint, step: bigint): string[] =>
+      Array.from({ length: count }, (_, at) => tryEncode(codec, scale.value(end + step * BigInt(at + 1))) ?? []).flat();
+    const between = (): Json[] => spread(greatest - least).map((offset) => scale.value(least + offset));
+    return (
+      [from(greatest, 1n), from(least, -1n)].find(({ length }) => length === count) ?? this.firstFree(count, between)
+    );
+  }
+
+  /** Asks the database about ever larger batches of candidates, until enough of them are free. */
+  private async firstFree(count: number, ...sources: (() => Json[])[]): Promise<string[]> {
+    const { codec, used } = this;
+    const free: string[] = [];
+    for (const source of sources) {
+      const candidates = source();
+      for (let size = count + FIRST_BATCH; candidates.length > 0; size *= 4) {
+        const batch = candidates.splice(0, size).flatMap((value) => tryEncode(codec, value) ?? []);
+        for (const text of await this.stored(batch)) used.add(loosely(codec, text));
+        for (const text of batch) {
+          if (used.has(loosely(codec, text))) continue;
+          used.add(loosely(codec, text));
+          if (free.push(text) === count) return free;
+        }
+      }
+    }
+    return free;
+  }
+
+  /** Those of the values that the table has. An index may be on `lower(code)`, so a text counts in any usual case. */
+  private async stored(values: string[]): Promise<string[]> {
+    const { work, type, column, codec } = this;
+    const spellings = codec.kind === 'text' ? [...new Set(values.flatMap(inEachCase))] : values;
+    const found = this.ranges.map((range) => {
+      const { among, tuples } = range.tuples.length > MAX_RANGES ? WHOLE : range;
+      const pairs = [column, ...among].map((each) => ({ own: each, referenced: each }));
+      const wanted = (among.length > 0 ? tuples : [[]]).flatMap((rest) => spellings.map((text) => [text, ...rest]));
+      if (wanted.length === 0) return Promise.resolve({ rows: [] });
+      const rows = { table: type.table, pairs, tuples: wanted, columns: [column], limit: wanted.length + work.maxRows };
+      return work.transaction.execute(work.statements.referrers(rows, false));
+    });
+    return (await Promise.all(found)).flatMap(({ rows }) =>
+      rows.flatMap(([cell]) => (cell ? reencode(column.codec, cell) : [])),
+    );
+  }
 }
 
 /** What these rows of one table have in a column, before the save and after it. */
@@ -140,7 +174,7 @@ function valuesIn(rows: Row[], { name }: Column): string[] {
 }
 
 /**
- * For each row, a value of the column that collides with no other in these indexes; undefined if there is none left.
+ * For each row, a value of the column that collides with no other in these indexes. It gives fewer if there are no more.
  * @param neighbours Every row of the table that the save has.
  * @param interim The intermediate values that are given out already.
  */
@@ -151,15 +185,13 @@ export async function freeValues(
   rows: [Row, ...Row[]],
   neighbours: Row[],
   interim: string[],
-): Promise<(string | undefined)[]> {
+): Promise<string[]> {
   const { codec } = column;
   // A flag is what a partial index asks for, so its opposite leaves the index.
   if (codec.kind === 'boolean') return rows.map((row) => codec.encode(row.storedValue(column) !== codec.encode(true)));
   const taken = [...valuesIn(neighbours, column), ...interim];
-  const scale = SCALES[codec.kind];
-  if (!scale) return drawn(codec, taken, rows.length);
-  const bounds = await Promise.all(indexes.map((index) => extremes(work, column, index, rows)));
-  return onScale(codec, scale, [...taken, ...bounds.flat()], rows.length);
+  const ranges = indexes.map((index) => rangeOf(column, index, rows));
+  return new Search(work, rows[0].type, column, ranges, codec, taken).find(rows.length);
 }
 
 /**
@@ -167,17 +199,14 @@ export async function freeValues(
  * @param neighbours Every row of the target's table that the save has.
  * @param interim The intermediate values that are given out already.
  */
-export async function danglingValues(
-  { transaction, statements }: Work,
+export function danglingValues(
+  work: Work,
   { codec }: Column,
   { type, column }: Dangling,
   count: number,
   neighbours: Row[],
   interim: string[],
-): Promise<(string | undefined)[]> {
+): Promise<string[]> {
   const taken = [...valuesIn(neighbours, column), ...interim];
-  const scale = SCALES[codec.kind];
-  if (!scale) return drawn(codec, taken, count);
-  const { rows } = await transaction.execute(statements.extremes(type, column, [], []));
-  return onScale(codec, scale, [...taken, ...rows.flat().filter((bound) => bound !== null)], count);
+  return new Search(work, type, column, [WHOLE], codec, taken).find(count);
 }

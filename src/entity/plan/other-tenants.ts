@@ -86,7 +86,7 @@ async function requireInScope(work: Work, { type, rows }: Placed, from: number):
   const root = rootType(type);
   if (!viewer.limited || root.scope.size === 0 || rows.length === 0) return;
   if (!viewer.mayUse(root)) throw notCovered('a row');
-  const keys = rows.map((cells) => encodedKey(root, cells.slice(from)));
+  const keys = rows.map((cells) => encodedKey(root, cells.slice(from, from + root.key.length)));
   const distinct = [...groupBy(keys, (key) => JSON.stringify(key)).values()].flatMap((same) => same.slice(0, 1));
   const owners = await transaction.execute(statements.scopes(root, viewer.scopeOf(root), distinct));
   if (owners.rows.some(([, inScope]) => inScope !== '1')) throw notCovered('a row');

@@ -1,14 +1,11 @@
 import type { Computed } from '../../dialects/dialect.js';
 import type { Column, EntityType } from '../../model/entity-type.js';
-import { append, groupBy } from '../../support/lists.js';
+import { groupBy } from '../../support/lists.js';
 import type { Row } from '../row.js';
 import type { Dependency } from './dependency.js';
 import type { Action, RowWrite } from './row-write.js';
 
-/** Beyond this many alternations, inserts are grouped by their columns and not kept in the request's order. */
-const MAX_INSERT_RUNS = 50;
-
-/** Up to this many rows, a round of a chain is not worth a statement of its own. */
+/** Neighbouring rounds of up to this many rows are merged, and written row by row. */
 const SHORT_ROUND = 100;
 
 /** Writes to rows of one table that one statement can make. */
@@ -22,46 +19,75 @@ export interface Write<Written extends Row = Row> {
   timing: 'any' | 'in order' | 'at once';
 }
 
-/** Groups of writes of one rank that wait only for earlier groups. A chain is followed to its end before another rank's turn. */
-function rounds(writes: RowWrite[], dependencies: Dependency[]): RowWrite[][] {
-  if (dependencies.length === 0) {
-    const byRank = groupBy(writes, ({ rank }) => rank);
-    return [...byRank].sort(([a], [b]) => a - b).map(([, round]) => round);
+/** The writes of one rank that have not been scheduled yet. */
+interface Rank {
+  /** In the request's order, last first. Scheduled ones are dropped once they reach the end. */
+  waiting: RowWrite[];
+  /** Those that wait for no other write. */
+  ready: Set<RowWrite>;
+}
+
+/** The ready writes that can go next. A new row does not overtake an earlier one that still waits. */
+function inTurn({ waiting, ready }: Rank, done: Set<RowWrite>): RowWrite[] {
+  if (waiting.at(-1)?.action !== 'insert') return [...ready];
+  const round: RowWrite[] = [];
+  for (let next = waiting.at(-1); next && (ready.has(next) || done.has(next)); next = waiting.at(-1)) {
+    if (ready.has(next)) round.push(next);
+    waiting.pop();
   }
+  return round;
+}
+
+/** Splits writes into rounds. The writes of a round have one rank, and wait only for those of earlier rounds. */
+function rounds(writes: RowWrite[], dependencies: Dependency[], together: Set<RowWrite>): RowWrite[][] {
+  const byRank = [...groupBy(writes, ({ rank }) => rank)].sort(([a], [b]) => a - b);
+  if (dependencies.length === 0) return byRank.map(([, round]) => round);
+
   const followers = groupBy(dependencies, ({ first }) => first);
   const unmet = new Map<RowWrite, number>();
   for (const { then } of dependencies) unmet.set(then, (unmet.get(then) ?? 0) + 1);
-  const ready = groupBy(
-    writes.filter((write) => !unmet.has(write)),
-    ({ rank }) => rank,
-  );
+  const ranks = new Map<number, Rank>();
+  for (const [rank, all] of byRank)
+    ranks.set(rank, { waiting: all.toReversed(), ready: new Set(all.filter((write) => !unmet.has(write))) });
   const places = new Map(writes.map((write, place) => [write, place]));
+  const done = new Set<RowWrite>();
+
+  // The last round's rank comes first, so that a chain is followed to its end.
+  const nextRound = (last: Rank | undefined): RowWrite[] => {
+    for (const rank of [...(last ? [last] : []), ...ranks.values()]) {
+      const round = rank.ready.size > 0 ? inTurn(rank, done) : [];
+      if (round.length > 0) return round.some((write) => together.has(write)) ? [...rank.ready] : round;
+    }
+    // An earlier new row needs a later one, so the request's order cannot be kept.
+    return [...([...ranks.values()].find(({ ready }) => ready.size > 0)?.ready ?? [])];
+  };
   const result: RowWrite[][] = [];
-  for (let rank = -1; ready.size > 0;) {
-    if (!ready.has(rank)) rank = Math.min(...ready.keys());
-    const round = ready.get(rank) ?? [];
-    ready.delete(rank);
-    result.push(round.sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0)));
+  for (let last: Rank | undefined; done.size < places.size;) {
+    const round = nextRound(last).sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));
+    if (!round[0]) throw new Error('The writes of a plan wait for each other.');
+    last = ranks.get(round[0].rank);
+    result.push(round);
     for (const write of round) {
+      done.add(write);
+      last?.ready.delete(write);
       for (const { then } of followers.get(write) ?? []) {
         const left = (unmet.get(then) ?? 0) - 1;
         unmet.set(then, left);
-        if (left === 0) append(ready, then.rank, then);
+        if (left === 0) ranks.get(then.rank)?.ready.add(then);
       }
     }
   }
-  if ([...unmet.values()].some((left) => left > 0)) throw new Error('The writes of a plan wait for each other.');
   return result;
 }
 
-/** No name holds U+0000. */
+/** The same for writes that can share a statement. U+0000 separates the names, since no name has it. */
 function shapeOf({ action, row, columns, computed }: RowWrite): string {
   let shape = `${action} ${row.type.id} ${computed.length}`;
   for (const { name } of columns) shape += `\0${name}`;
   return shape;
 }
 
-/** Inserts keep the order in which the rows were given, and generated keys then follow it. */
+/** Splits a round into statements. Inserts keep the order in which the rows were given, so that generated keys follow it. */
 function byShape(round: RowWrite[]): RowWrite[][] {
   if (round.length === 1) return [round];
   const shapes = new Map(round.map((write) => [write, shapeOf(write)]));
@@ -74,7 +100,7 @@ function byShape(round: RowWrite[]): RowWrite[][] {
     else runs.push([write]);
     last = shape;
   }
-  return runs.length > MAX_INSERT_RUNS ? groups : runs;
+  return runs;
 }
 
 /**
@@ -84,7 +110,7 @@ function byShape(round: RowWrite[]): RowWrite[][] {
  */
 export function schedule(writes: RowWrite[], dependencies: Dependency[] = [], together = new Set<RowWrite>()): Write[] {
   const result: Write[] = [];
-  for (const rows of rounds(writes, dependencies).flatMap(byShape)) {
+  for (const rows of rounds(writes, dependencies, together).flatMap(byShape)) {
     const [first] = rows;
     // An update whose columns are all left to a cascade has nothing to write.
     if (!first || (first.action === 'update' && first.columns.length + first.computed.length === 0)) continue;

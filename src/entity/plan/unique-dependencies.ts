@@ -7,7 +7,7 @@ import { plannedValue } from '../planned-value.js';
 import type { Work } from '../work.js';
 import type { Dependency, Way } from './dependency.js';
 import { hasFreeValues } from './free-values.js';
-import { affects, type RowWrite } from './row-write.js';
+import { type Action, affects, type RowWrite } from './row-write.js';
 
 /** A row's values in an index's columns, before or after its write. */
 interface State {
@@ -155,8 +155,10 @@ export async function uniqueDependencies(
   let defers = false;
   for (const [table, ofTable] of groupBy(writes, ({ row }) => row.type.table)) {
     for (const index of ofTable.length > 1 ? table.indexes : []) {
-      // No write changes a key, and a new row cannot have a stored row's.
-      if (!index.unique || ofTable.every(({ row }) => row.type.keyIndex === index.name)) continue;
+      if (!index.unique) continue;
+      // No write changes a key, so the key's index matters only where a new row may replace a deleted one.
+      const has = (wanted: Action): boolean => ofTable.some(({ action }) => action === wanted);
+      if (ofTable.every(({ row }) => row.type.keyIndex === index.name) && !(has('delete') && has('insert'))) continue;
       const columns = readBy(table, index);
       const involved = ofTable.filter((write) => affects(write, columns));
       const unordered = reordered ? involved : involved.filter(({ action, row }) => action === 'update' && !row.gone);

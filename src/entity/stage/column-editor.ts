@@ -1,4 +1,4 @@
-import { pointerTo } from '../../api/error.js';
+import { type FieldError, pointerTo } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { Json } from '../../api/types.js';
 import { type Column, partBehind, referencedBy } from '../../model/entity-type.js';
@@ -81,7 +81,7 @@ export class ColumnEditor {
       this.requireSame(row, column, value, owner, 'decides whose row this is, and cannot be changed; leave it out');
     } else if (isKey && stored !== undefined) {
       this.requireSame(row, column, value, row.value(column), 'is part of the key, which cannot be changed');
-    } else if (locked) this.refuse(row, column, locked);
+    } else if (locked) this.refuse(row, column, locked, 'read-only');
     else row.set(column, value);
   }
 
@@ -113,20 +113,21 @@ export class ColumnEditor {
       throw new Misfit('must not be null');
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
-      this.refuse(row, column, error.message);
+      this.refuse(row, column, error.message, given === null ? 'required' : 'bad-value');
       return undefined;
     }
   }
 
   private requireSame(row: Row, column: Column, given: Cell, stored: Cell | undefined, detail: string): void {
     if (given === stored) return;
-    if (given === null || stored == null || column.codec.canonical) return this.refuse(row, column, detail);
+    const refuse = (): void => this.refuse(row, column, detail, 'read-only');
+    if (given === null || stored == null || column.codec.canonical) return refuse();
     const spellings = (this.spellings ??= new Map<Column, Spelling[]>()).get(column) ?? [];
-    spellings.push({ given, stored, refuse: () => this.refuse(row, column, detail) });
+    spellings.push({ given, stored, refuse });
     this.spellings.set(column, spellings);
   }
 
-  private refuse(row: Row, column: Column, detail: string): void {
-    this.review.refuse(pointerTo(row.nearestPointer, column.name), detail);
+  private refuse(row: Row, column: Column, detail: string, reason: FieldError['reason']): void {
+    this.review.refuse(pointerTo(row.nearestPointer, column.name), detail, reason);
   }
 }

@@ -41,6 +41,7 @@ export function pointAtPart(row: Row, type: EntityType, review: Review): void {
       review.refuse(
         pointerTo(row.nearestPointer, column.name),
         `is filled in from ${type.name}; change that, and leave this as it is`,
+        'read-only',
       );
     }
     row.changes?.delete(column);
@@ -50,6 +51,6 @@ export function pointAtPart(row: Row, type: EntityType, review: Review): void {
   if (!part && stored?.fate === 'deleted' && !pairs.some(({ referenced }) => row.changes?.has(referenced))) {
     const columns = pairs.map(({ referenced }) => referenced.name).join(', ');
     const pointer = stored.pointer ?? pointerTo(row.nearestPointer, type.name);
-    review.refuse(pointer, `cannot be removed, since ${row.type.name} must have a value for ${columns}`);
+    review.refuse(pointer, `cannot be removed, since ${row.type.name} must have a value for ${columns}`, 'required');
   }
 }

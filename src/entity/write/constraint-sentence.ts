@@ -1,14 +1,12 @@
+import type { FieldError } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { DatabaseError } from '../../database/database-error.js';
 import type { ForeignKey } from '../../model/catalogue.js';
 import { nounOf, wordsOf } from '../../tools/init/name-hints.js';
-import type { Write } from '../plan/schedule.js';
+import type { RowWrite } from '../plan/row-write.js';
 import type { Row } from '../row.js';
 
-export interface Sentence {
-  detail: string;
-  constraint: string;
-}
+export type Sentence = Required<Omit<FieldError, 'pointer'>>;
 
 /** A tenant's column is the same in every row that the caller sees, so it tells nothing. */
 function keyOf(row: Row, key: ForeignKey): string {
@@ -23,21 +21,26 @@ function keyOf(row: Row, key: ForeignKey): string {
     .join(', ');
 }
 
+/** @param target The name of the table that the key refers to. */
+export function noTarget(row: Row, key: ForeignKey, target: string): Sentence {
+  const detail = `There is no ${nounOf(target)} ${keyOf(row, key)}`.trimEnd();
+  return { detail, reason: 'no-target', constraint: key.name };
+}
+
 /** The refusal of a row by a foreign key or a check, in a clerk's words. Undefined for any other. */
-export function constraintSentence({ names }: DatabaseError, { type, action }: Write, row: Row): Sentence | undefined {
-  const { table, relations } = type;
+export function constraintSentence({ names }: DatabaseError, { action, row }: RowWrite): Sentence | undefined {
+  const { table, relations } = row.type;
   const { key, other = '' } = relations.keys.find((each) => names.includes(each.key.name)) ?? {};
   if (key) {
     const changed = [...(row.changes?.keys() ?? [])].some(({ name }) => key.columns.includes(name));
     const refers =
       key.tableId === table.id && action !== 'delete' && (changed || key.referencedTableId !== table.id || !row.cells);
-    const detail = refers
-      ? `There is no ${nounOf(other)} ${keyOf(row, key)}`.trimEnd()
-      : `This ${nounOf(table.name)} is still in use: at least one ${nounOf(other)} refers to it`;
-    return { detail, constraint: key.name };
+    if (refers) return noTarget(row, key, other);
+    const detail = `This ${nounOf(table.name)} is still in use: at least one ${nounOf(other)} refers to it`;
+    return { detail, reason: 'in-use', constraint: key.name };
   }
   const constraint = names.find((name) => table.constraints.has(name));
   return constraint === undefined
     ? undefined
-    : { detail: `This breaks the rule "${wordsOf(constraint).join(' ')}"`, constraint };
+    : { detail: `This breaks the rule "${wordsOf(constraint).join(' ')}"`, reason: 'check', constraint };
 }

@@ -3,9 +3,12 @@ import { clauseOf } from '../../api/setup-error.js';
 import { type DatabaseError, failedWith, type FailureKind } from '../../database/database-error.js';
 import { columnsIn } from '../../model/catalogue.js';
 import { type Column, type EntityType, foreignKeyOf, names } from '../../model/entity-type.js';
+import { itemAt } from '../../support/lists.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
+import { affects, type RowWrite } from '../plan/row-write.js';
 import type { Write } from '../plan/schedule.js';
 import type { Row } from '../row.js';
+import { TryAgain } from '../try-again.js';
 import type { Work } from '../work.js';
 import { constraintSentence } from './constraint-sentence.js';
 import { Writer } from './writer.js';
@@ -13,14 +16,16 @@ import { Writer } from './writer.js';
 /** Takes back the failed writes and readies the transaction for new ones. */
 export type Rewind = () => Promise<void>;
 
+/** Whether the service gives the column its value, so that the request has no say in it. */
+export function isFilledIn(type: EntityType, column: Column): boolean {
+  const { where, scope, maintained, softDelete } = type;
+  const filled = [...foreignKeyOf(type), ...where.keys(), ...scope.keys(), ...maintained.keys(), softDelete];
+  return filled.some((own) => own?.name === column.name);
+}
+
 /** The pointers to those of a row's columns that the request can mend, or else to the row. */
-function pointersTo(row: Row, columns: Column[]): string[] {
-  const { type } = row;
-  const isFilled = ({ name }: Column): boolean =>
-    [...foreignKeyOf(type), ...type.where.keys(), ...type.scope.keys(), type.softDelete].some(
-      (own) => own?.name === name,
-    );
-  const given = columns.filter((column) => !isFilled(column));
+export function pointersTo(row: Row, columns: Column[]): string[] {
+  const given = columns.filter((column) => !isFilledIn(row.type, column));
   const changed = given.filter(({ name }) => !row.cells || names([...(row.changes?.keys() ?? [])]).includes(name));
   return changed.length > 0 ? changed.map(({ name }) => pointerTo(row.nearestPointer, name)) : [row.nearestPointer];
 }
@@ -31,15 +36,15 @@ export function duplicate(type: EntityType, columns: Column[], row: Row | undefi
   const detail = 'is already in use';
   return new EntityLockError('duplicate', `Another row of ${type.name} has the same ${what}.${more}`, {
     columns: names(columns),
-    ...(row && { errors: pointersTo(row, columns).map((pointer) => ({ pointer, detail })) }),
+    ...(row && { errors: pointersTo(row, columns).map((pointer) => ({ pointer, detail, reason: 'duplicate' })) }),
   });
 }
 
 /** The visible columns of the constraint or index that an error names, also those inside an index's expressions. */
 function columnsNamed(error: DatabaseError, { table, columnsByName }: EntityType): Column[] {
-  const index = table.indexes.find(({ name, columns }) => error.names.includes(name) && columns.includes(null));
+  const index = table.indexes.find(({ name }) => error.names.includes(name));
   const named = index
-    ? names(columnsIn(table, index.parts.join(' ')))
+    ? [...new Set(index.parts.flatMap((part) => names(columnsIn(table, part))))]
     : error.names.map((name) => table.constraints.get(name)).find((columns) => columns !== undefined);
   return (named ?? error.names).flatMap((name) => columnsByName.get(name) ?? []);
 }
@@ -57,13 +62,7 @@ async function isRefused(rewind: Rewind, kind: FailureKind, attempt: () => Promi
 }
 
 /** A statement fails as a whole. Halving its rows finds the first that the database refuses. */
-async function findRow(
-  work: Work,
-  rewind: Rewind,
-  kind: FailureKind,
-  plan: Plan,
-  refused: Write,
-): Promise<Row | undefined> {
+async function findRow(work: Work, rewind: Rewind, kind: FailureKind, plan: Plan, refused: Write): Promise<RowWrite> {
   const before = plan.writes.slice(0, plan.writes.indexOf(refused));
   let [passing, failing] = [0, refused.rows.length];
   while (failing - passing > 1) {
@@ -73,7 +72,7 @@ async function findRow(
     if (fails) failing = middle;
     else passing = middle;
   }
-  return refused.rows[failing - 1]?.row;
+  return itemAt(refused.rows, failing - 1);
 }
 
 /** An error of a type or a domain names no column, so each value is converted on its own. */
@@ -83,6 +82,14 @@ async function findColumn({ transaction, statements }: Work, rewind: Rewind, row
     if (await isRefused(rewind, 'invalid', () => transaction.execute(statements.convert(column, text)))) return column;
   }
   return undefined;
+}
+
+/** A deferred check fails after all the writes. The row at fault is known only if just one of them concerns it. */
+function onlySuspect({ writes }: Plan, { table }: EntityType, columns: Column[]): RowWrite | undefined {
+  const suspects = writes
+    .flatMap(({ type, action, rows }) => (type.table === table && action !== 'delete' ? rows : []))
+    .filter((write) => affects(write, names(columns)));
+  return new Set(suspects.map(({ row }) => row)).size === 1 ? suspects[0] : undefined;
 }
 
 /**
@@ -101,26 +108,28 @@ export async function explainRefusal(
   const circle = deadEnds.some((name) => error.names.includes(name)) ? aboutDeadEnds(plan) : '';
   const named = refused ?? writes.find(({ type }) => error.names.some((name) => type.table.constraints.has(name)));
   const columns = named ? columnsNamed(error, named.type) : [];
-  const onlyRow = named?.rows.length === 1 ? named.rows[0]?.row : undefined;
+  const guilty = refused
+    ? await findRow(work, rewind, error.kind, plan, refused)
+    : named && onlySuspect(plan, named.type, columns);
+  const row = guilty?.row;
   if (error.kind === 'duplicate') {
     if (!named) throw error;
+    if (columns.some((column) => column.codec.kind === 'text' && guilty?.interim?.get(column)))
+      throw new TryAgain('Another row has taken the text that a swap was to go through.');
     const constraint = error.names.find((name) => named.type.table.constraints.has(name));
-    // An index of another table was broken by a trigger, and a dead end is no single row's fault.
-    const isOwn = constraint !== undefined && !circle;
-    const row = !isOwn ? undefined : refused ? await findRow(work, rewind, error.kind, plan, refused) : onlyRow;
-    return duplicate(
-      named.type,
-      columns,
-      row,
-      circle || (constraint ? ` The constraint ${constraint} forbids that.` : ''),
-    );
+    const more = circle || (constraint ? ` The constraint ${constraint} forbids that.` : '');
+    // A dead end is no single row's fault.
+    return duplicate(named.type, columns, circle ? undefined : row, more);
   }
 
-  const row = refused ? await findRow(work, rewind, error.kind, plan, refused) : onlyRow;
   const unnamed = row && refused?.action !== 'delete' && columns.length === 0 && (await findColumn(work, rewind, row));
-  const around = (named ?? writes[0])?.rows[0]?.row.parent ?? writes[0]?.rows[0]?.row;
-  const pointers = row ? pointersTo(row, unnamed ? [unnamed] : columns) : [around?.nearestPointer ?? ''];
-  const detail = circle ? `${clauseOf(error)}.${circle}` : error.message;
-  const sentence = row && refused && !circle ? constraintSentence(error, refused, row) : undefined;
-  return invalid(pointers.map((pointer) => ({ pointer, detail, ...sentence })));
+  const first = (named ?? writes[0])?.rows[0]?.row;
+  const pointers = row
+    ? pointersTo(row, unnamed ? [unnamed] : columns)
+    : [(first?.parent ?? first)?.nearestPointer ?? ''];
+  if (circle) return invalid(pointers.map((pointer) => ({ pointer, detail: `${clauseOf(error)}.${circle}` })));
+  const sentence = guilty && constraintSentence(error, guilty);
+  const isMissing = row && columns.length === 1 && columns.every((column) => row.value(column) == null);
+  const reason = unnamed ? 'bad-value' : isMissing ? 'required' : 'refused';
+  return invalid(pointers.map((pointer) => ({ pointer, detail: error.message, reason, ...sentence })));
 }

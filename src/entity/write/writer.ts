@@ -1,16 +1,17 @@
 import { invalid } from '../../api/error.js';
 import { DatabaseError } from '../../database/database-error.js';
 import type { Result, Statement } from '../../database/statement.js';
-import { type Column, names } from '../../model/entity-type.js';
+import { type Column, foreignKeyOf, names } from '../../model/entity-type.js';
 import { encodedKey } from '../../model/path.js';
 import { type Cell, reencode } from '../../model/values/codec.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
 import type { RowWrite } from '../plan/row-write.js';
 import type { Write } from '../plan/schedule.js';
-import { plannedValue, sourceOf } from '../planned-value.js';
+import { plannedValue, referencedByChildren, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';
 import { type LockedRow, requireLocked } from './locked-rows.js';
+import { findMadeRows, mayBeMade } from './made-rows.js';
 
 /** A statement must write exactly its rows. */
 function requireCount({ action, type, rows }: Write, count: number, plan: Plan): void {
@@ -69,13 +70,32 @@ export class Writer {
 
   private async queue(plan: Plan, check: (write: Write) => void): Promise<void> {
     if (plan.defers) this.work.transaction.defer(...this.work.statements.deferChecks);
+    let triggered = false;
     for (const write of plan.writes) {
       if (this.returning.size > 0 && write.rows.some((each) => this.awaitsInsert(each))) await this.finished();
+      const parts = triggered && mayBeMade(write) ? await this.sparingMadeRows(write) : [write];
       check(write);
-      const sent = this.send(write, plan);
-      sent.catch(() => undefined);
-      this.pending.push(sent);
+      for (const part of parts) {
+        const sent = this.send(part, write, plan);
+        sent.catch(() => undefined);
+        this.pending.push(sent);
+      }
+      triggered ||= write.action === 'insert' && write.type.table.hasTriggers;
     }
+  }
+
+  /** Splits an insert: the rows that a trigger has made already are updated instead. */
+  private async sparingMadeRows(insert: Write): Promise<Write[]> {
+    await this.finished();
+    const made = await findMadeRows(this.work, insert, (row, column) => this.valueOf(row, column));
+    for (const [row, values] of made) this.returned.set(row, values);
+    const { type, rows, computed } = insert;
+    const columns = insert.columns.filter(
+      (column) => !type.key.includes(column) && !foreignKeyOf(type).includes(column),
+    );
+    const update: Write = { ...insert, action: 'update', columns, rows: rows.filter(({ row }) => made.has(row)) };
+    const rest: Write = { ...insert, rows: rows.filter(({ row }) => !made.has(row)) };
+    return (columns.length + computed.length > 0 ? [update, rest] : [rest]).filter((part) => part.rows.length > 0);
   }
 
   private awaitsInsert({ row, columns }: RowWrite): boolean {
@@ -100,9 +120,7 @@ export class Writer {
     if (action !== 'insert' || !rows.some(needed)) return [];
     const ofLinks = [
       ...(type.link?.viaParent ? type.link.pairs.map((pair) => pair.own) : []),
-      ...type.children.flatMap(({ link }) =>
-        link && !link.viaParent ? link.pairs.map((pair) => pair.referenced) : [],
-      ),
+      ...referencedByChildren(type),
     ];
     const columns = [...new Set([...type.key, ...ofLinks])];
     // Rows that return values are inserted one by one.
@@ -135,7 +153,8 @@ export class Writer {
     }
   }
 
-  private async send(write: Write, plan: Plan): Promise<void> {
+  /** @param planned The plan's write that this is, or is a part of. */
+  private async send(write: Write, planned: Write, plan: Plan): Promise<void> {
     const returning = this.columnsToReturn(write);
     if (returning.length > 0) for (const { row } of write.rows) this.returning.add(row);
     let results: Result[];
@@ -145,7 +164,7 @@ export class Writer {
       );
     } catch (error) {
       // The writes after it fail with the same error.
-      if (error instanceof DatabaseError) this.refused ??= write;
+      if (error instanceof DatabaseError) this.refused ??= planned;
       throw error;
     }
     requireCount(

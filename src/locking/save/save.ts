@@ -14,7 +14,7 @@ import type { EntityType, Model } from '../../model/entity-type.js';
 import { groupBy, itemAt, zip } from '../../support/lists.js';
 import { outermost, parsePath, type Path } from '../../model/path.js';
 import type { LockRecord } from '../grant/claim.js';
-import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf } from './version-check.js';
+import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf, UNREAD } from './version-check.js';
 
 export interface VersionedChange extends PathChange {
   version: string | undefined;
@@ -86,7 +86,7 @@ export class Save {
     this.requireSavable(lock);
     this.onTransaction(transaction);
     const work = this.store.work(transaction, this.author.viewer);
-    if (snapshot && this.fits(snapshot)) {
+    if (snapshot && !lock.versions.includes(UNREAD) && this.fits(snapshot)) {
       const touched = { paths: [snapshot.path], roots: new Roots([snapshot]), changes: this.changes };
       const held = heldEntities(touched, lock, undefined);
       return withEntityLocked(this.store.tree, work, snapshot, () => this.apply(work, touched, held, lock, terms));
@@ -112,11 +112,18 @@ export class Save {
     return this.apply(work, touched, held, present, terms);
   }
 
-  private requireSavable({ paths, mode }: LockRecord): void {
-    if (paths.every((path) => this.model.resources.has(typeOf(path))))
+  private requireSavable({ paths, mode, versions }: LockRecord): void {
+    const isResource = (path: string): boolean => this.model.resources.has(typeOf(path));
+    const isUnread = ([path, version]: [string, string]): boolean => version === UNREAD && !isResource(path);
+    if (paths.every(isResource))
       throw new EntityLockError('forbidden', 'A resource has no data, so this lock allows no save. Unlock it.');
     if (mode === 'shared')
       throw new EntityLockError('forbidden', 'A shared lock allows no save. Take an exclusive one.');
+    const blind = zip(paths, versions).some(isUnread) && this.changes.find(({ version }) => !version);
+    if (blind) {
+      const message = `The lock was taken with read: false, so the change to ${blind.path.text} needs the version that it is based on.`;
+      throw new EntityLockError('precondition-required', message);
+    }
   }
 
   /** Whether the snapshot was read with the present model, and has a row for every change. */
@@ -181,7 +188,7 @@ export class Save {
       const row = changed && stored.find(changed.text === path ? changed : parsePath(this.model, path));
       if (changed && !row) continue;
       written.paths.push(path);
-      written.versions.push(row && seen.has(path) ? stateOf(row).version : version);
+      written.versions.push(row && seen.has(path) && version !== UNREAD ? stateOf(row).version : version);
     }
     return written;
   }
