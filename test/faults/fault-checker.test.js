@@ -46,6 +46,23 @@ function lineSaveAfter(first, seen, fences = []) {
   };
 }
 
+const RECEIPT = { 'receipts/op#1': 'op#1' };
+const create = (attempts, more) => ({
+  op: 'op#1',
+  via: 'create',
+  base: [],
+  intent: RECEIPT,
+  outcome: 'saved',
+  attempts,
+  lastAnswer: attempts.at(-1),
+  ...more,
+});
+
+const guarded = (path, guardedUntil) => ({ grants: [{ ...grant('a', path, [0, 1, 0], 1), guardedUntil }] });
+
+const twoFinishes = lineSaveAfter(save(), 'op#1');
+for (const each of twoFinishes.writes) Object.assign(each, { lockId: 'a', finishes: true });
+
 const read = (rows) => ({ reads: [{ path: ORDER, rows }] });
 const grants = (...all) => ({ grants: all });
 const memory = (sample) => ({
@@ -71,6 +88,22 @@ const BAD = {
   },
   'no-refused-save-committed': {
     'a commit reported as a failure': oneSave({ outcome: 'database-unavailable' }),
+  },
+  'resent-write-stored-once': {
+    'a create stored twice': { writes: [create(['no-reply', 'saved'])], ...committed(RECEIPT, RECEIPT) },
+    'a stored write refused when it was sent again': oneSave({
+      attempts: ['saved', 'lock-lost'],
+      lastAnswer: 'lock-lost',
+    }),
+  },
+  'guard-held': {
+    'plain SQL on a held row': { guard: true, ...oneSave({ via: 'sql' }), ...guarded(LINE, 20) },
+  },
+  'finish-ends-lock': { 'two commits that finished one lock': twoFinishes },
+  'no-lock-taken-from-another': {
+    'a lock that nobody had the right to break': {
+      writes: [save({ outcome: 'lock-lost', lostAs: 'broken', lockId: 'a' })],
+    },
   },
   'doubt-is-reported': {
     'a guess of success': { ...oneSave(), doubtfulCommits: [{ op: 'op#1' }] },
@@ -145,6 +178,18 @@ const GOOD = {
   ),
   'a save in doubt that committed': { ...oneSave({ outcome: 'outcome-unknown' }), doubtfulCommits: [{ op: 'op#1' }] },
   'a save in doubt that did not': { writes: [save({ outcome: 'no-reply' })] },
+  'a replayed create': { writes: [create(['saved', 'saved'], { replayed: true })], ...committed(RECEIPT) },
+  'a doubt that the service settled by the key': {
+    ...oneSave({ keyStore: 'database' }),
+    doubtfulCommits: [{ op: 'op#1' }],
+  },
+  'plain SQL on a held row, without the guard': { ...oneSave({ via: 'sql' }), ...guarded(LINE, 20) },
+  'plain SQL beside a held row': { guard: true, ...oneSave({ via: 'sql' }), ...guarded(SIBLING, 20) },
+  'plain SQL that may have outlasted the lock': { guard: true, ...oneSave({ via: 'sql' }), ...guarded(LINE, 10.5) },
+  'a lock that its own user took over': {
+    writes: [save({ outcome: 'lock-lost', lostAs: 'broken', lockId: 'a' })],
+    rightfullyBroken: ['a'],
+  },
   'siblings held at once': grants(grant('a', LINE, [0, 1, 9], 1), grant('b', SIBLING, [2, 3, 9], 2)),
   'shared locks held at once': grants(
     grant('a', LINE, [0, 1, 9], 1, 'shared'),

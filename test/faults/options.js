@@ -29,7 +29,8 @@ export function readOptions(args) {
   return {
     seed,
     kinds: values.kind,
-    guard: values.guard,
+    // The short run has the guard under one strategy, so that it covers writes both with and without it.
+    guarded: values.guard ? STRATEGIES : strategy ? [] : ['lease'],
     saves: wholeNumber(values, 'saves'),
     faults: values.faults && wholeNumber(values, 'faults'),
     strategies: strategy ? [strategy] : unsafe ? [] : STRATEGIES,

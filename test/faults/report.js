@@ -24,6 +24,8 @@ export function printFigures({ writes, reads, grants, breaks, faults, journal, m
     `saved: ${tally(withOutcome((outcome) => outcome === 'saved').map(({ via }) => via))}`,
     `refused: ${tally(withOutcome((outcome) => outcome !== 'saved' && !inDoubt(outcome)).map(({ outcome }) => outcome))}`,
     `in doubt: ${tally(withOutcome(inDoubt).map(fate))}`,
+    `resent: ${tally(writes.filter(({ lastAnswer }) => lastAnswer).map(({ lastAnswer, replayed }) => (replayed ? 'replayed' : lastAnswer)))}`,
+    `${withOutcome((outcome) => outcome === 'saved').filter(({ finishes }) => finishes).length} saves with finish, grants by ${tally(grants.map(({ how }) => how ?? 'path'))}`,
     `${grants.length} grants, ${breaks.length} breaks, ${reads.length} reads, ${journal.length} row writes`,
     `${faults.length} faults: ${tally(faults.map(({ kind }) => kind))}`,
     ...memoryTrends(memory).map(

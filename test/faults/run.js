@@ -25,12 +25,13 @@ const verdicts = new Verdicts();
 let scenario;
 let aborted = false;
 
-async function runFaults(strategy, { seed, saves, guard, kinds = faultKinds(strategy), faults = kinds.length }) {
+async function runFaults(strategy, { seed, saves, guarded, kinds = faultKinds(strategy), faults = kinds.length }) {
+  const guard = guarded.includes(strategy);
   console.log(`${strategy}: seed ${seed}, ${saves} saves, ${faults} faults${guard ? ', with the guard' : ''}`);
   const startedAt = performance.now();
   const elapsed = () => `${Math.round((performance.now() - startedAt) / 1000)} s`;
   scenario = new Scenario(strategy, seed, guard);
-  const history = await scenario.run(safeClients(strategy), () =>
+  const history = await scenario.run(safeClients(strategy, guard), () =>
     scenario.injectFaults({ saves, faults, kinds }, ({ kind, service }, index) =>
       console.log(`  ${elapsed()}, ${scenario.workload.saves} saves: fault ${index + 1}, ${kind} (${service.name})`),
     ),

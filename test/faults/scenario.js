@@ -15,6 +15,7 @@ export class Scenario {
 
   constructor(strategy, seed, guard = false) {
     Object.assign(this, { seed, guard });
+    this.history.guard = guard;
     this.rig = new Rig(strategy, this.history);
     this.workload = new Workload(this.rig, this.history);
   }

@@ -1,4 +1,4 @@
-import { byRoot, overlap } from './paths.js';
+import { byRoot, contains, overlap } from './paths.js';
 
 const ascending = (field) => (a, b) => a[field] - b[field];
 
@@ -72,4 +72,45 @@ export function* refusalKeepsLock({ refusedSaves }) {
     if (refusal !== expected) yield `during ${fault}, a save was answered ${refusal} and not ${expected}`;
     if (next !== 'saved') yield `after ${fault}, the next save under the same lock was answered ${next}`;
   }
+}
+
+/**
+ * With the guard, no plain SQL writes a row of a lock that was granted before the write began and still stood after
+ * its commit.
+ */
+export function* guardHeld({ guard, grants, writes }, { commits }) {
+  if (!guard) return;
+  const plain = writes
+    .filter(({ op, via }) => (via === 'sql' || via === 'insert') && commits.has(op))
+    .map((write) => ({ ...write, paths: Object.keys(write.intent) }));
+  for (const group of byRoot([...plain, ...grants.filter(({ guardedUntil }) => guardedUntil)])) {
+    let standing = [];
+    const begins = (item) => (item.op ? item.sentAt : item.repliedAt);
+    for (const next of group.sort((a, b) => begins(a) - begins(b))) {
+      standing = standing.filter(({ guardedUntil }) => guardedUntil > begins(next));
+      if (!next.op) standing.push(next);
+      else {
+        for (const { id, paths, guardedUntil } of standing) {
+          const row = next.paths.find((written) => paths.some((path) => contains(path, written)));
+          if (row && next.repliedAt < guardedUntil) yield `${next.op} (${next.via}) wrote ${row} while ${id} held it`;
+        }
+      }
+    }
+  }
+}
+
+export function* finishEndsLock({ writes }, { commits }) {
+  const finishedBy = new Map();
+  for (const { op, lockId, finishes } of writes) {
+    if (!finishes || !commits.has(op)) continue;
+    if (finishedBy.has(lockId)) yield `${finishedBy.get(lockId)} and ${op} both finished ${lockId}, and committed`;
+    finishedBy.set(lockId, op);
+  }
+}
+
+/** Only under `lease`. Under `transaction` a lock also ends as `broken` if it cannot take its rows again. */
+export function* noLockTakenFromAnother({ writes, rightfullyBroken }) {
+  const rightful = new Set(rightfullyBroken);
+  for (const { lockId, lostAs } of writes)
+    if (lostAs === 'broken' && !rightful.has(lockId)) yield `${lockId} was broken by no admin, and not by its own user`;
 }

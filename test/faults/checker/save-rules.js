@@ -4,6 +4,8 @@ import { contains, rootOf } from './paths.js';
 
 const IN_DOUBT = ['outcome-unknown', 'no-reply'];
 
+const wasResent = ({ lastAnswer }) => lastAnswer !== undefined;
+
 function apply(rows, { path, op }) {
   if (op === null) rows.delete(path);
   else rows.set(path, op);
@@ -23,8 +25,10 @@ export function* noSaveLost({ writes, journal, finalRows }, { commits }) {
 
 export function* noSaveHalfApplied({ writes }, { commits }) {
   const intents = new Map(writes.map(({ op, intent }) => [op, intent]));
+  const resent = new Set(writes.filter(wasResent).map(({ op }) => op));
   for (const [op, { transactions, writes: written, count }] of commits) {
-    if (op === FIRST_OP) continue;
+    // A resent write with several transactions is for `resentWriteStoredOnce` to report.
+    if (op === FIRST_OP || (resent.has(op) && transactions.size > 1)) continue;
     const done = Object.fromEntries([...written].map(([path, entry]) => [path, entry.op]));
     if (!intents.has(op)) yield `${op} was asked for by no client`;
     else if (transactions.size > 1) yield `${op} was committed in ${transactions.size} transactions`;
@@ -42,9 +46,22 @@ export function* noRefusedSaveCommitted({ writes }, { commits }) {
   }
 }
 
+export function* resentWriteStoredOnce({ writes }, { commits }) {
+  for (const { op, via, attempts, lastAnswer, replayed } of writes.filter(wasResent)) {
+    const times = commits.get(op)?.transactions.size ?? 0;
+    const told = `${op} (${via}) was answered ${attempts.join(', then ')}`;
+    if (times > 1) yield `${told}, and stored ${times} times`;
+    else if (attempts[0] === 'saved' && !replayed && lastAnswer !== 'outcome-unknown')
+      yield `${told}, which was no replay`;
+  }
+}
+
 export function* doubtIsReported({ writes, doubtfulCommits }) {
   for (const { op, mayLackReply } of doubtfulCommits) {
-    const outcome = writes.find((write) => write.op === op)?.outcome;
+    const write = writes.find((each) => each.op === op);
+    // With the key in the database the service can find out what happened. The other rules hold it to its answer.
+    if (write?.keyStore === 'database') continue;
+    const outcome = write?.attempts?.[0] ?? write?.outcome;
     if (outcome === 'outcome-unknown' || (mayLackReply && outcome === 'no-reply')) continue;
     yield `the COMMIT of ${op} got no answer, and the client was told ${outcome}`;
   }

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Random } from '../random.js';
+import { OVER_TDS } from '../rig/settings.js';
+import { creatingClient } from './creating-client.js';
 import { enteringClient } from './entering-client.js';
 import { lockClient } from './lock-client.js';
 import { display, optimisticClient } from './optimistic-client.js';
-import { sqlClient } from './sql-client.js';
+import { insertingClient, sqlClient } from './sql-client.js';
 import { piecemealClient, staleClient } from './unsafe-clients.js';
 
 const BACK_OFF_MS = 40;
@@ -19,10 +21,16 @@ const SAFE_CLIENTS = [
   ...Array(10).fill(lockClient),
   ...Array(3).fill(optimisticClient),
   ...Array(2).fill(sqlClient),
+  creatingClient,
   viewer,
 ];
 
-export const safeClients = (strategy) => [...SAFE_CLIENTS, ...Array(strategy === 'lease' ? 2 : 0).fill(enteringClient)];
+export const safeClients = (strategy, guard) => [
+  ...SAFE_CLIENTS,
+  ...(strategy === 'lease' ? [enteringClient, enteringClient] : []),
+  // SQL Server promises no order among triggers, so its journal cannot tell when such an insert passed the guard.
+  ...(guard && !OVER_TDS ? [insertingClient] : []),
+];
 
 export const WITH_UNSAFE_CLIENTS = [...SAFE_CLIENTS, staleClient, piecemealClient, viewer];
 

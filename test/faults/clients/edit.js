@@ -3,6 +3,8 @@ const SIZES = { lines: { least: 2, most: 4 }, notes: { least: 1, most: 2 } };
 /** Above the keys of the first rows. Keys are never used twice, so a path names one row for the whole run. */
 let lastKey = 1000;
 
+export const newKey = () => ++lastKey;
+
 export const tableOf = (path) => path.split('/').at(-2);
 
 /** An entity's rows as the history keeps them. Paths come from the nesting, so a misplaced row shows. */
@@ -14,7 +16,7 @@ export function flatten(path, data, rows = {}) {
 }
 
 function newChild(parentPath, name, op) {
-  const id = ++lastKey;
+  const id = newKey();
   const path = `${parentPath}/${name}/${id}`;
   return { id, path, op, ...(name === 'lines' && { notes: [newChild(path, 'notes', op)] }) };
 }

@@ -8,13 +8,33 @@ const SAVES_PER_LOCK = 4;
  * @returns Its step, which like every client's says whether it got anywhere.
  */
 export function lockClient(workload, random, name) {
-  const session = new Session(workload, random, name);
+  let session = new Session(workload, random, name);
 
   function wish() {
+    if (random.chance(6)) return { next: { type: 'orders', limit: random.pick([1, 1, 2]) } };
     const paths = [workload.pickPath(random)];
     const second = workload.pickPath(random);
     if (random.chance(12) && rootOf(second) !== rootOf(paths[0])) paths.push(second);
-    return { paths, mode: random.chance(6) ? 'shared' : 'exclusive', waitMs: random.pick([0, 50, 500, 500]) };
+    const mode = random.chance(6) ? 'shared' : 'exclusive';
+    // Those in the way are other users, so this must change nothing.
+    const takeOver = random.chance(10) ? 'own' : undefined;
+    return { paths, mode, takeOver, waitMs: random.pick([0, 50, 500, 500]) };
+  }
+
+  /** As after a page's reload, a new session takes the lock over. The old one still tries to save, and must fail. */
+  async function reload({ grant, entities }) {
+    const { history } = workload;
+    const old = session;
+    session = new Session(workload, random, name);
+    history.rightfullyBroken.push(grant.id);
+    const held = (await session.open()) && (await session.lock({ paths: grant.paths, takeOver: 'own' }));
+    if (held) {
+      held.grant.how = 'take-over';
+      history.breaks.push({ lockId: grant.id, repliedAt: held.grant.repliedAt });
+    }
+    await old.save(grant, entities);
+    await old.close();
+    return held;
   }
 
   async function saveUnder({ grant, entities }) {
@@ -34,7 +54,7 @@ export function lockClient(workload, random, name) {
 
   return async () => {
     if (!(await session.open())) return false;
-    const held = await session.lock(wish());
+    let held = await session.lock(wish());
     if (!held) return false;
     if (held.grant.mode === 'shared') {
       await session.prove(held.grant);
@@ -42,6 +62,8 @@ export function lockClient(workload, random, name) {
       return true;
     }
     await workload.pauseAt('holding', session, held.grant);
+    if (random.chance(4)) held = await reload(held);
+    if (!held) return false;
     await saveUnder(held);
     if (random.chance(1)) await session.close();
     return true;

@@ -1,3 +1,5 @@
+import { sendWrite } from './send-write.js';
+
 /** A client's session, opened when needed. It records each grant and what proves it held. */
 export class Session {
   #token;
@@ -26,7 +28,10 @@ export class Session {
   }
 
   async call(method, path, options, service = this.workload.pickService(this.random)) {
-    const reply = await service.call(method, path, { ...options, headers: { 'Lock-Session': this.#token ?? '' } });
+    const reply = await service.call(method, path, {
+      ...options,
+      headers: { 'Lock-Session': this.#token ?? '', ...options?.headers },
+    });
     if (reply.status === 401) this.vanish();
     return reply;
   }
@@ -39,6 +44,7 @@ export class Session {
     if (status !== 200 && status !== 201) return undefined;
     const { id, paths, mode, fence } = body;
     const grant = { id, paths, mode, fence, sentAt, repliedAt: performance.now(), provenAt: sentAt };
+    if (wish.next) grant.how = 'next';
     // 200 repeats a grant that was made at some earlier time, for a request whose reply was lost.
     this.workload.history.grants.push(status === 200 ? Object.assign(grant, { sentAt: -Infinity }) : grant);
     return { grant, entities: body.entities.map((entity) => this.workload.saw(entity)) };
@@ -46,19 +52,22 @@ export class Session {
 
   async save(grant, entities, { keepLock = false, withVersions = false, onSent } = {}) {
     const { workload, random } = this;
-    const service = workload.pickService(random);
     const { write, changes } = workload.plan('lock', entities, random);
     Object.assign(write, { lockId: grant.id, fence: grant.fence });
     if (withVersions) changes.forEach((change, index) => (change.version = entities[index].version));
-    const reply = await this.call(
-      'POST',
-      `/v1/locks/${grant.id}/save`,
-      { body: { changes, keepLock }, onSent },
-      service,
-    );
-    workload.settle(write, service, reply);
+    const send = (service, headers) =>
+      this.call('POST', `/v1/locks/${grant.id}/save`, { body: { changes, keepLock }, headers, onSent }, service);
+    // A client that is about to vanish sends nothing again.
+    const reply = await sendWrite(workload, random, write, send, onSent ? false : undefined);
+    if (reply.body.code === 'lock-lost') write.lostAs = reply.body.reason;
     if (write.outcome === 'saved') grant.provenAt = write.sentAt;
-    return { outcome: write.outcome, entities: reply.body.entities?.map((entity) => workload.saw(entity)) };
+    // Under `transaction`, a save that keeps its lock lets go of the rows for a moment.
+    const unbroken = workload.rig.strategy === 'lease' || !grant.savedUnder;
+    if (unbroken && ['saved', 'changed-outside'].includes(write.outcome)) grant.guardedUntil = write.sentAt;
+    grant.savedUnder = true;
+    const shown = reply.body.entities?.map((entity) => workload.saw(entity));
+    // What a replay shows was not read under the lock.
+    return { outcome: write.outcome, entities: write.replayed ? undefined : shown };
   }
 
   async prove(grant) {

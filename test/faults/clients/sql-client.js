@@ -1,4 +1,4 @@
-import { flatten, tableOf } from './edit.js';
+import { flatten, newKey, tableOf } from './edit.js';
 
 const keysOf = (path) => path.match(/\d+/g).map(Number);
 
@@ -23,7 +23,8 @@ export async function selectEntity(connection, path, statement = (table, rest) =
 }
 
 /** Deletes bottom-up, then the rest top-down. Every value is the harness's own. */
-export function statementsOf({ intent, base: [{ rows }] }) {
+export function statementsOf({ intent, base }) {
+  const rows = base[0]?.rows ?? {};
   const paths = Object.keys(intent).sort();
   const deleted = paths.filter((path) => intent[path] === null).reverse();
   return [...deleted, ...paths.filter((path) => intent[path] !== null)].map((path) => {
@@ -37,19 +38,42 @@ export function statementsOf({ intent, base: [{ rows }] }) {
 
 /** Another application: it knows nothing of the service, and is correct by row locks of its own. */
 export function sqlClient(workload, random) {
+  return applicationClient(workload, random, async (connection) => {
+    const entity = await selectEntity(connection, workload.pickPath(random), workload.rig.database.locking);
+    return entity && workload.plan('sql', [entity], random).write;
+  });
+}
+
+/** Another application that adds a note to a line, and locks nothing first. Only the guard makes that safe. */
+export function insertingClient(workload, random) {
+  return applicationClient(workload, random, () => {
+    const line = workload.pickPath(random);
+    if (tableOf(line) !== 'lines') return undefined;
+    const op = workload.nextOp();
+    return workload.record(op, 'insert', [], { [`${line}/notes/${newKey()}`]: op });
+  });
+}
+
+/** @param plan Records the next write, within its transaction. It returns nothing if there is none to make. */
+function applicationClient(workload, random, plan) {
   const { database } = workload.rig;
   let connection;
 
   async function transact() {
     await connection.query(database.begin);
-    const entity = await selectEntity(connection, workload.pickPath(random), database.locking);
-    if (!entity) return connection.query('ROLLBACK');
-    const { write } = workload.plan('sql', [entity], random);
+    const write = await plan(connection);
+    if (!write) return connection.query('ROLLBACK');
     write.outcome = 'rolled-back';
-    for (const statement of statementsOf(write)) await connection.query(statement);
+    try {
+      for (const statement of statementsOf(write)) await connection.query(statement);
+    } catch (error) {
+      if ((error.code === '55P03' && error.constraint === 'entity_lock_guard') || error.number === 50423)
+        write.outcome = 'guarded';
+      throw error;
+    }
     write.outcome = 'no-reply';
     await connection.query('COMMIT');
-    write.outcome = 'saved';
+    Object.assign(write, { outcome: 'saved', repliedAt: performance.now() });
   }
 
   async function disconnect() {

@@ -45,7 +45,7 @@ export class Workload {
 
   /** Edits the entities as one operation, and records it before anything is sent. */
   plan(via, entities, random) {
-    const op = `op#${++this.#lastOp}`;
+    const op = this.nextOp();
     const intent = {};
     const changes = entities.map(({ path, data, rows }) => {
       const edited = edit(path, data, op, random);
@@ -53,15 +53,21 @@ export class Workload {
       return { path, data: edited };
     });
     const base = entities.map(({ path, version, rows }) => ({ path, version, rows }));
-    const write = { op, via, base, intent, outcome: 'no-reply', sentAt: performance.now(), repliedAt: Infinity };
-    this.history.writes.push(write);
-    return { write, changes };
+    return { write: this.record(op, via, base, intent), changes };
   }
 
-  settle(write, service, { status, body }) {
-    write.repliedAt = performance.now();
-    write.outcome = status === 200 ? 'saved' : body.code;
-    if (status !== 200) return;
+  nextOp() {
+    return `op#${++this.#lastOp}`;
+  }
+
+  record(op, via, base, intent) {
+    const write = { op, via, base, intent, outcome: 'no-reply', sentAt: performance.now(), repliedAt: Infinity };
+    this.history.writes.push(write);
+    return write;
+  }
+
+  /** Counts an edit that this instance has acknowledged. */
+  countSave(service) {
     this.saves++;
     service.saves++;
   }

@@ -11,6 +11,7 @@ function withHolder({ workload }, act, point = 'holding') {
 }
 
 async function breakLock({ service, history }, lockId) {
+  history.rightfullyBroken.push(lockId);
   const { status } = await service.call('POST', `/v1/locks/${lockId}/break`, { body: { reason: 'fault run' } });
   if (status === 204) history.breaks.push({ lockId, repliedAt: performance.now() });
   return status === 204;

@@ -1,6 +1,6 @@
 import { ORDERS } from './settings.js';
 
-export const TABLES = ['orders', 'lines', 'notes'];
+export const TABLES = ['orders', 'lines', 'notes', 'receipts'];
 
 const orders = Array.from({ length: ORDERS }, (_, at) => `(${at + 1}, 'orders/${at + 1}', 'op#0')`);
 

@@ -30,7 +30,7 @@ async function settle(counters) {
 export async function countLeftovers({ database, services, strategy }) {
   const rowsOf = (source) => async () => Number((await database.query(`SELECT COUNT(*) AS n FROM ${source}`))[0].n);
   const lockedRows = (table) => `${table} WHERE id NOT IN (${database.unlockedKeys(table)})`;
-  const leaseTables = strategy === 'lease' ? ['locks', 'lock_paths', 'waiters', 'sessions'] : [];
+  const leaseTables = strategy === 'lease' ? ['locks', 'lock_paths', 'finished_locks', 'waiters', 'sessions'] : [];
   const running = await settle([
     ...services.flatMap(serviceCounters),
     ...leaseTables.map((table) => [`rows in entity_lock.${table}`, rowsOf(`entity_lock.${table}`)]),

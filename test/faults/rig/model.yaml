@@ -7,5 +7,7 @@ entities:
         children:
           notes:
             table: notes
+  receipts:
+    table: receipts
   memos:
     table: memos

@@ -54,6 +54,10 @@ export class OwnPostgres extends FaultDatabase {
     return `SELECT entity_lock.enter('${lockId}', '${token}')`;
   }
 
+  finish(lockId, token) {
+    return `SELECT entity_lock.finish('${lockId}', '${token}')`;
+  }
+
   unlockedKeys(table) {
     return `SELECT id FROM ${table} FOR UPDATE SKIP LOCKED`;
   }

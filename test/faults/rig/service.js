@@ -9,7 +9,7 @@ import { Proxy } from './proxy.js';
 import { DATABASE_TIMEOUT_MS, LOCK_TIMEOUT_MS, MAX_HELD, PATIENCE_MS, POOL_SIZE, SESSION_TTL_MS } from './settings.js';
 
 const MAIN = new URL('../../../dist/cli/main.js', import.meta.url);
-const NO_REPLY = { status: 0, body: { code: 'no-reply' } };
+const NO_REPLY = { status: 0, headers: {}, body: { code: 'no-reply' } };
 const START_ATTEMPTS = 3;
 
 /** One instance: a real `serve` process, through all its restarts, behind a proxy of its own. */
@@ -18,6 +18,8 @@ export class Service {
   /** Saves that it has acknowledged. */
   saves = 0;
   up = false;
+  /** Where it last said that it keeps idempotency keys. */
+  keyStore;
   #agent = new Agent({ keepAlive: true });
   #child;
   #lives = 0;
@@ -74,7 +76,8 @@ export class Service {
         response.on('end', () => {
           const { statusCode: status } = response;
           if (status === 400 || (status === 500 && !mayFail)) this.#surprise(`${method} ${path} answered ${text}`);
-          resolve({ status, body: text.startsWith('{') ? JSON.parse(text) : text });
+          this.keyStore = response.headers['idempotency-store'] ?? this.keyStore;
+          resolve({ status, headers: response.headers, body: text.startsWith('{') ? JSON.parse(text) : text });
         });
       });
       sent.on('error', () => resolve(NO_REPLY));
@@ -115,6 +118,7 @@ export class Service {
 
   /** @returns Undefined once it listens, or what it printed if it exits first. */
   #spawn() {
+    this.keyStore = undefined;
     const life = `${this.name}, process ${++this.#lives}`;
     const execArgv = ['--expose-gc', '--import', new URL('preload.js', import.meta.url).href];
     // Detached, so that a Ctrl-C reaches only the harness, which then ends things in order.

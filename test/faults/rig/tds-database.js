@@ -71,6 +71,10 @@ export class TdsDatabase extends FaultDatabase {
     return `EXEC entity_lock.enter N'${lockId}', N'${token}'`;
   }
 
+  finish(lockId, token) {
+    return `EXEC entity_lock.finish N'${lockId}', N'${token}'`;
+  }
+
   unlockedKeys(table) {
     return `SELECT id FROM ${table} AS t WITH (UPDLOCK, ROWLOCK, READPAST)`;
   }
