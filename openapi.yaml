@@ -591,6 +591,15 @@ paths:
         '200':
           description: YAML.
           content: { application/yaml: { schema: { type: string } } }
+  /lock.js:
+    get:
+      operationId: lockElement
+      summary: The element `<entity-lock>`, for a page of your own
+      security: []
+      responses:
+        '200':
+          description: One JavaScript module.
+          content: { text/javascript: { schema: { type: string } } }
   /:
     get:
       operationId: console

@@ -17,7 +17,7 @@ import { send, sendProblem } from './reply.js';
 import { pathnameOf } from './request-target.js';
 import { routeMaker } from './route.js';
 import { addSessionRoutes } from './session-routes.js';
-import { addConsoleRoutes, addOpenApiRoute, type ConsoleOptions } from './static-routes.js';
+import { addConsoleRoutes, addElementRoute, addOpenApiRoute, type ConsoleOptions } from './static-routes.js';
 
 export interface RouterOptions extends CredentialOptions, ConsoleOptions {
   /** Origins, such as `https://app.example.com`, whose pages may call the API. */
@@ -41,7 +41,7 @@ const API_PATH = /^\/v1\//i;
 const EXPOSED_HEADERS = ['ETag', 'Location', 'Retry-After', 'Idempotency-Store', 'Idempotency-Replayed'];
 
 /** What the router leaves to the application that mounts it. */
-const FOREIGN_PATH = /^\/(?!$|#|v1\b|console\b|healthz|readyz|metrics|openapi\.yaml)/i;
+const FOREIGN_PATH = /^\/(?!$|#|v1\b|console\b|healthz|readyz|metrics|openapi\.yaml|lock\.js)/i;
 
 export function noSuchRoute(request: Request): EntityLockError {
   return new EntityLockError(
@@ -116,6 +116,7 @@ export function createRouter<Model extends ModelTypes = ModelTypes>(
     }),
   );
   addOpenApiRoute(router);
+  addElementRoute(router);
   if (options.console ?? true) addConsoleRoutes(router, options);
 
   // express knows an error handler by its four parameters.

@@ -33,6 +33,14 @@ export function addOpenApiRoute(router: Router): void {
   );
 }
 
+/** Any page may load the element. Which pages may then call the API is for `corsOrigins` to say. */
+export function addElementRoute(router: Router): void {
+  router.get('/lock.js', (_request, response) => {
+    response.set({ 'Access-Control-Allow-Origin': '*', 'X-Content-Type-Options': 'nosniff' });
+    response.sendFile('lock.js', { root: inPackage('dist/element') });
+  });
+}
+
 export function addConsoleRoutes(
   router: Router,
   { consoleIdleTimeout = 900, consoleSignOutUrl }: ConsoleOptions = {},

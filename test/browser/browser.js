@@ -38,12 +38,16 @@ export function useBrowser() {
   afterAll(() => browser?.close());
 
   /** Opens the console in a context of its own, and gives the user's name if there is one. */
-  return async function visit(url, user, { init, clock, ...options } = {}) {
+  return async function visit(url, user, { init, clock, origins = [], ...options } = {}) {
+    const allowed = [new URL(url).origin, ...origins];
     const context = await browser.newContext(options);
     context.setDefaultTimeout(30_000);
     context.on('weberror', (error) => faults.push(error.error().stack));
     context.on('console', (message) => /Content Security Policy/.test(message.text()) && faults.push(message.text()));
-    context.on('request', (request) => request.url().startsWith(new URL(url).origin) || faults.push(request.url()));
+    context.on(
+      'request',
+      (request) => allowed.some((origin) => request.url().startsWith(origin)) || faults.push(request.url()),
+    );
     if (init) await context.addInitScript(init);
     if (clock) await context.clock.install();
     const page = await context.newPage();

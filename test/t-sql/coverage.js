@@ -8,7 +8,7 @@ import ts from 'typescript';
 const root = new URL('../../', import.meta.url);
 
 /** These never talk to SQL Server. */
-const ELSEWHERE = /^(dialects\/postgres|embedded|client|console|http)\//;
+const ELSEWHERE = /^(dialects\/postgres|embedded|client|console|element|http)\//;
 
 /** A word of SQL, which the product writes in capitals. */
 const KEYWORD =
