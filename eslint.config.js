@@ -8,8 +8,12 @@ export default typescript.config(
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   { files: ['test/**/*.js'], languageOptions: { globals: globals.jest } },
   { files: ['test/packaging/commonjs/*.js'], languageOptions: { sourceType: 'commonjs' } },
-  { files: ['test/browser/**/*.js'], languageOptions: { globals: globals.browser } },
-  { files: ['test/**/*.ts'], extends: [typescript.configs.recommended] },
+  { files: ['test/browser/**/*.js', 'test/examples/*.js'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['examples/**/*.jsx'],
+    languageOptions: { globals: globals.browser, parser: typescript.parser },
+  },
+  { files: ['test/**/*.ts', 'examples/**/*.ts'], extends: [typescript.configs.recommended] },
   {
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],

@@ -2,7 +2,7 @@ export default {
   transform: {},
   testEnvironment: '<rootDir>/test/support/environment.js',
   testMatch: ['<rootDir>/test/**/*.test.js'],
-  testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/packaging/'],
+  testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/examples/', '<rootDir>/test/packaging/'],
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   reporters: ['default', '<rootDir>/test/support/not-run-reporter.js'],

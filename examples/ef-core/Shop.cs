@@ -1,7 +1,8 @@
 using System.ComponentModel.DataAnnotations;
 using System.ComponentModel.DataAnnotations.Schema;
-using System.Net.Http.Json;
+using EntityLock;
 using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Storage;
 
 [Table("invoices")]
 class Invoice
@@ -15,37 +16,24 @@ class Shop(DbContextOptions<Shop> options) : DbContext(options)
 {
     public DbSet<Invoice> Invoices => Set<Invoice>();
 
-    /// <summary>Locks the invoice, lets <paramref name="edit"/> change it, saves and unlocks.</summary>
-    public async Task EditInvoice(Uri service, string user, int id, Func<Invoice, Task> edit)
+    /// <summary>Locks the invoice, lets <paramref name="edit"/> change it, and saves.</summary>
+    /// <returns>Why the invoice could not be locked, or null if it was saved.</returns>
+    public async Task<Refusal?> EditInvoice(LockClient locks, string user, int id, Func<Invoice, Task> edit)
     {
-        using var http = new HttpClient { BaseAddress = service };
-        // An edit that takes longer than this needs heartbeats.
-        var session = await Post<Session>(http, "v1/sessions", new { user, ttlSeconds = 60 });
-        http.DefaultRequestHeaders.Add("Lock-Session", session.Token);
-        try
-        {
-            var lease = await Post<Lease>(http, "v1/locks", new { paths = new[] { $"invoices/{id}" }, waitMs = 5000 });
-            var invoice = await Invoices.SingleAsync(each => each.Id == id);
-            await edit(invoice);
-            invoice.LockVersion++;
+        await using var held = await locks.LockAsync($"invoices/{id}", user);
+        if (!held.IsGranted) return held.Refusal;
 
+        var invoice = await Invoices.SingleAsync(each => each.Id == id, held.Lost);
+        await edit(invoice); // No transaction is open, so this may take long.
+        invoice.LockVersion++;
+
+        await Database.CreateExecutionStrategy().ExecuteAsync(async () =>
+        {
             await using var transaction = await Database.BeginTransactionAsync();
-            await Database.ExecuteSqlAsync($"SELECT entity_lock.enter({lease.Id}, {session.Token})");
-            await SaveChangesAsync();
+            await held.Lease.SaveAsync(transaction.GetDbTransaction(), () => SaveChangesAsync(acceptAllChangesOnSuccess: false));
             await transaction.CommitAsync();
-        }
-        finally
-        {
-            await http.DeleteAsync("v1/session"); // This unlocks.
-        }
+        });
+        ChangeTracker.AcceptAllChanges();
+        return null;
     }
-
-    static async Task<T> Post<T>(HttpClient http, string route, object body)
-    {
-        using var reply = await http.PostAsJsonAsync(route, body);
-        return (await reply.EnsureSuccessStatusCode().Content.ReadFromJsonAsync<T>())!;
-    }
-
-    record Session(string Token);
-    record Lease(string Id);
 }
