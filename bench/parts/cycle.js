@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { cpuShares } from '../support/cpu.js';
 import { compare, load, printTable } from '../support/measure.js';
-import { baselineCycle, serviceCycle, times } from '../support/work.js';
+import { baselineCycle, lockOnlyCycle, serviceCycle, times } from '../support/work.js';
 
 const CLIENTS = 8;
 export const DISTANCE_MS = 5;
@@ -27,6 +27,10 @@ export function contenderMaker(servers) {
     baseline: async (...args) => contender(await servers.baseline(...args), 'client', baselineCycle),
     aspNet: async () => contender(await servers.aspNet(), 'client', baselineCycle),
     service: async (starting) => contender(await starting, 'session', serviceCycle),
+    async lockOnly() {
+      const pool = servers.pool();
+      return contender(await servers.service('lease'), 'session', (client, id) => lockOnlyCycle(pool, client, id));
+    },
   };
 }
 
@@ -43,13 +47,16 @@ export function runWithCpu(database) {
 }
 
 async function compareCycles(title, { servers, database, settings }, everyPeer) {
-  const { baseline, aspNet, service } = contenderMaker(servers);
+  const { baseline, aspNet, service, lockOnly } = contenderMaker(servers);
   const contenders = {
     floor: await baseline(database.engine === 'mssql' ? 'floor-sql-server' : 'floor'),
     transaction: await service(servers.service('transaction')),
     lease: await service(servers.service('lease')),
   };
-  if (database.engine === 'postgres') contenders['a bare lock table'] = await baseline('lock-table');
+  if (database.engine === 'postgres') {
+    contenders['a bare lock table'] = await baseline('lock-table');
+    contenders['lease, lock only'] = await lockOnly();
+  }
   if (database.engine === 'postgres' && everyPeer) {
     contenders['a connection for each row'] = await baseline('per-row');
     if (installed('redis-server'))

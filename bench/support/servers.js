@@ -5,6 +5,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import pg from 'pg';
 import { cpuTime } from './cpu.js';
 import { httpClient } from './http-client.js';
 
@@ -30,6 +31,7 @@ async function openConnection(port) {
 export function serverGroup(databaseUrl, folder) {
   const running = [];
   const clients = [];
+  const pools = [];
   let currentUrl = databaseUrl;
 
   async function start(command, args, port, probe = askOverHttp) {
@@ -81,6 +83,8 @@ export function serverGroup(databaseUrl, folder) {
       url.port = port;
       currentUrl = url.href;
     },
+    /** Connections for the benchmark's own process, which reach the database the same way as the servers do. */
+    pool: () => pools[pools.push(new pg.Pool({ connectionString: currentUrl, idleTimeoutMillis: 0 })) - 1],
     /** The service with its defaults, audit lines included. */
     service: (strategy, ...flags) => serve([], strategy, flags),
     /** The service with one of the fast paths of `fast-paths.js` switched off. */
@@ -127,6 +131,7 @@ export function serverGroup(databaseUrl, folder) {
     async stop() {
       currentUrl = databaseUrl;
       for (const client of clients.splice(0)) client.close();
+      for (const pool of pools.splice(0)) await pool.end();
       for (const { child, exited } of running.splice(0).reverse()) {
         child.kill();
         await exited;

@@ -24,4 +24,21 @@ export async function baselineCycle(client, id) {
   await client.request('POST', `/save/${lock}`, changeOf(invoice));
 }
 
+/** An application that saves for itself. It asks the service only for the lock, and reads and writes with its own pool. */
+export async function lockOnlyCycle(pool, client, id) {
+  const lock = await client.request('POST', '/v1/locks', { paths: [`invoices/${id}`], read: false });
+  const own = await pool.connect();
+  const run = async (name, text, ...values) => (await own.query({ name, text, values })).rows;
+  await run('read', 'SELECT * FROM invoices WHERE id = $1', id);
+  const lines = await run('read lines', 'SELECT * FROM lines WHERE invoice_id = $1 ORDER BY id', id);
+  const { total, line, quantity } = changeOf({ lines });
+  await own.query('BEGIN');
+  await run('enter', 'SELECT entity_lock.enter($1, $2)', lock.id, client.token);
+  await run('total', 'UPDATE invoices SET total = $2 WHERE id = $1', id, total);
+  await run('line', 'UPDATE lines SET quantity = $2 WHERE id = $1', line, quantity);
+  await run('finish', 'SELECT entity_lock.finish($1, $2)', lock.id, client.token);
+  await own.query('COMMIT');
+  own.release();
+}
+
 export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
