@@ -11,15 +11,18 @@ import type {
   LeaseResult,
   LockOptions,
   LockResult,
+  NextQuery,
 } from './client-session.js';
 import { now } from './clock.js';
 import { EditQueue, type QueuedEdit } from './edit-queue.js';
 import { Expiry } from './expiry.js';
+import { Listeners } from './listeners.js';
 import { Pulse } from './pulse.js';
 import { renewWait } from './renewed-wait.js';
 import { remainingWait, SessionLocks } from './session-locks.js';
 import { type TrackedLock, unlessExpired } from './tracked-lock.js';
 import { entityRoute, lockRoute, type Transport } from './transport.js';
+import type { Asked } from './unanswered.js';
 
 const LONGEST_HEARTBEAT_MS = 30_000;
 
@@ -38,8 +41,11 @@ export class BeatingSession implements ClientSession {
   private readonly locks: SessionLocks;
   private readonly queue = new EditQueue();
   private readonly pulse: Pulse;
+  private readonly heard = new Listeners<[SessionState]>();
   /** When the last heartbeat was sent. */
   private beatAt: number;
+  /** When the last heartbeat or check was sent. */
+  private checkedAt: number;
   private beatsUnderWay = 0;
   /** Why the last heartbeat failed. */
   private failure: unknown;
@@ -51,12 +57,12 @@ export class BeatingSession implements ClientSession {
     sentAt: number,
   ) {
     ({ id: this.id, token: this.token, user: this.user } = session);
-    this.beatAt = sentAt;
+    this.beatAt = this.checkedAt = sentAt;
     this.expiry = new Expiry(session.ttlSeconds * 1000);
     this.expiry.confirm(sentAt, session.expiresAt);
     this.locks = new SessionLocks(transport, this.token, this.expiry, session.locks);
     this.pulse = new Pulse({
-      beat: () => void this.heartbeat().catch(() => undefined),
+      beat: () => void (now() >= this.extendsAt ? this.heartbeat() : this.check()).catch(() => undefined),
       beatsAt: () => this.nextBeatAt,
       expire: (at) => (at >= this.expiry.ofSession ? this.giveUp() : this.locks.expire(at)),
       expiresAt: () => Math.min(this.expiry.ofSession, this.locks.expiresAt),
@@ -73,8 +79,13 @@ export class BeatingSession implements ClientSession {
     return this.acquire([paths].flat(), options, (lock) => (lock.kept = true));
   }
 
-  async edit(path: string, change: Edit, options: Omit<LockOptions, 'mode'> = {}): Promise<EditResult> {
-    const result = await this.borrow([path], options, (lock, queued) => editUnder(lock, queued, change));
+  lockNext(next: NextQuery, { read, signal }: LockOptions = {}): Promise<TrackedLock | undefined> {
+    return this.request({ next, read }, signal, (lock) => (lock.kept = true));
+  }
+
+  async edit(path: string, change: Edit, options: Omit<LockOptions, 'mode' | 'read'> = {}): Promise<EditResult> {
+    const reading = { ...options, read: undefined };
+    const result = await this.borrow([path], reading, (lock, queued) => editUnder(lock, queued, change));
     return result.acquired ? { acquired: true, entity: result.value } : result;
   }
 
@@ -94,11 +105,22 @@ export class BeatingSession implements ClientSession {
     await this.post(`${lockRoute(id)}/release-request`, { message });
   }
 
-  async heartbeat(): Promise<SessionState> {
-    this.lost.throwIfAborted();
-    const expected = this.locks.all;
-    const state = await this.extend();
-    return { ...state, locks: await this.locks.reconcile(expected, state.locks, this.beatTimeoutMs) };
+  heartbeat(): Promise<SessionState> {
+    return this.compareLocks(true);
+  }
+
+  /** As a heartbeat, but it does not extend the session, and so costs the database no write. */
+  check(): Promise<SessionState> {
+    return this.compareLocks(false);
+  }
+
+  /** The time by the service's clock. */
+  get serviceNow(): number {
+    return now() + this.expiry.serviceLead;
+  }
+
+  onHeartbeat(listener: (state: SessionState) => void): () => void {
+    return this.heard.add(listener);
   }
 
   detach(): void {
@@ -119,11 +141,23 @@ export class BeatingSession implements ClientSession {
     return Math.min(Math.ceil(this.expiry.ttlMs / 3), LONGEST_HEARTBEAT_MS);
   }
 
-  private get nextBeatAt(): number {
-    if (this.beatsUnderWay > 0) return Infinity;
+  private get extendsAt(): number {
     const { beatAt, expiry } = this;
     const failed = expiry.confirmedAt < beatAt;
-    return beatAt + Math.min(expiry.ttlMs / (failed ? 12 : 3), this.locks.pauseAfter(beatAt));
+    return beatAt + expiry.ttlMs / (failed ? 12 : 3);
+  }
+
+  private get nextBeatAt(): number {
+    if (this.beatsUnderWay > 0) return Infinity;
+    return Math.min(this.extendsAt, this.checkedAt + this.locks.pauseAfter(this.checkedAt));
+  }
+
+  private async compareLocks(extend: boolean): Promise<SessionState> {
+    this.lost.throwIfAborted();
+    const expected = this.locks.all;
+    const state = await this.fetchState(extend);
+    this.heard.call(state);
+    return { ...state, locks: await this.locks.reconcile(expected, state, this.beatTimeoutMs) };
   }
 
   private post(route: string, body: object): Promise<void> {
@@ -133,14 +167,14 @@ export class BeatingSession implements ClientSession {
   /** Waits for the session's earlier edits of the paths, locks them, and unlocks after `use` unless others still need the lock. */
   private async borrow<Value>(
     paths: string[],
-    { waitMs, signal, onWait }: LockOptions,
+    { waitMs, signal, onWait, read, takeOver }: LockOptions,
     use: (lock: TrackedLock, queued: QueuedEdit) => Promise<Value>,
   ): Promise<LeaseResult<Value>> {
     const since = now();
     const queued = await this.queue.join(paths, waitMs, signal);
     if (Array.isArray(queued)) return { acquired: false, holders: queued, external: false };
     try {
-      const options = { waitMs: remainingWait(waitMs, since), signal, onWait };
+      const options = { waitMs: remainingWait(waitMs, since), signal, onWait, read, takeOver };
       const result = await this.acquire(paths, options, (lock) => lock.edits++);
       return result.acquired ? { acquired: true, value: await useThenRelease(result.lock, queued, use) } : result;
     } finally {
@@ -159,34 +193,52 @@ export class BeatingSession implements ClientSession {
 
   private async ask(
     paths: string[],
-    { mode, waitMs, signal }: LockOptions,
+    { mode, waitMs, signal, read, takeOver }: LockOptions,
     claim: (lock: TrackedLock) => void,
   ): Promise<Acquired | Contention> {
-    this.lost.throwIfAborted();
-    let lock: TrackedLock;
     try {
-      lock = await this.locks.acquire({ paths, mode, waitMs }, signal, claim);
+      const lock = await this.request({ paths, mode, waitMs, read, takeOver }, signal, claim);
+      if (!lock) throw new Error('The server answered a lock request with neither a lock nor a refusal.');
+      return { acquired: true, lock };
     } catch (error) {
-      if (hasCode(error, 'session-expired')) this.lose(error);
       if (!hasCode(error, 'locked')) throw error;
       const { holders = [], external = false, outside, place } = error.details;
       return { acquired: false, holders, external, ...(outside && { outside }), ...(place && { place }) };
+    }
+  }
+
+  private async request(
+    asked: Asked,
+    signal: AbortSignal | undefined,
+    claim: (lock: TrackedLock) => void,
+  ): Promise<TrackedLock | undefined> {
+    this.lost.throwIfAborted();
+    let lock: TrackedLock | undefined;
+    try {
+      lock = await this.locks.acquire(asked, signal, claim);
+    } catch (error) {
+      if (hasCode(error, 'session-expired')) this.lose(error);
+      throw error;
     } finally {
       this.pulse.tick();
     }
-    // A grant may have been so long on its way that it is over.
+    // The reply may have taken so long that the lock has already expired.
     this.lost.throwIfAborted();
-    lock.lost.throwIfAborted();
-    return { acquired: true, lock };
+    lock?.lost.throwIfAborted();
+    return lock;
   }
 
-  private async extend(): Promise<SessionState> {
-    const sentAt = (this.beatAt = now());
+  private async fetchState(extend: boolean): Promise<SessionState> {
+    const { transport, expiry } = this;
+    const sentAt = (this.checkedAt = now());
+    if (extend) this.beatAt = sentAt;
     this.beatsUnderWay++;
     try {
       const options = { token: this.token, timeoutMs: this.beatTimeoutMs };
-      const state = await this.transport.request<SessionState>('POST', 'session/heartbeat', options);
-      if (this.expiry.confirm(sentAt, state.expiresAt)) this.locks.renew(state.locks);
+      const state = await (extend
+        ? transport.request<SessionState>('POST', 'session/heartbeat', options)
+        : transport.request<SessionState>('GET', 'session', { ...options, query: { extend } }));
+      if (extend ? expiry.confirm(sentAt, state.expiresAt) : sentAt > expiry.confirmedAt) this.locks.renew(state.locks);
       this.failure = undefined;
       return state;
     } catch (error) {

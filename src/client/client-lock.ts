@@ -1,12 +1,7 @@
+import type { Disposing } from '../api/disposing.js';
 import type * as Typed from '../api/model-types.js';
 import type { Change, EntityState, Lock } from '../api/types.js';
 import type { RepeatOptions } from './repeatable-write.js';
-
-/** `Symbol.asyncDispose` where the program's `lib` declares it. Elsewhere it is `never`, which adds no member. */
-type DisposeKey = SymbolConstructor extends { readonly asyncDispose: infer Key extends symbol } ? Key : never;
-
-/** What `await using` needs. */
-export type Disposing = { [Key in DisposeKey]: () => Promise<void> };
 
 /** A lock that this client holds. `await using` unlocks it. */
 export interface ClientLock<Model extends Typed.ModelTypes = Typed.ModelTypes, State = EntityState> extends Disposing {

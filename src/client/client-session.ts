@@ -1,6 +1,7 @@
+import type { Disposing } from '../api/disposing.js';
 import type * as Typed from '../api/model-types.js';
-import type { Data, EntityState, Lock, LockMode, OutsideSession, SessionState } from '../api/types.js';
-import type { ClientLock, Disposing } from './client-lock.js';
+import type { Data, EntityState, Lock, LockMode, NextRequest, OutsideSession, SessionState } from '../api/types.js';
+import type { ClientLock } from './client-lock.js';
 
 export interface LockOptions {
   mode?: LockMode;
@@ -10,7 +11,14 @@ export interface LockOptions {
   onWait?: (contention: Contention) => void;
   /** Abort it to leave the line. */
   signal?: AbortSignal;
+  /** With `false`, the lock's `entities` are empty, and each change of a save needs a `version`. `edit` always reads. */
+  read?: boolean;
+  /** If every holder in the way is this user, their locks are broken and pass to this request, ahead of the line. */
+  takeOver?: 'own';
 }
+
+/** Which root entities `lockNext` may take, in which order, and how many. */
+export type NextQuery<Type = string, Column extends string = string> = NextRequest<Type, Column>['next'];
 
 export interface Contention {
   acquired: false;
@@ -63,13 +71,21 @@ export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes
     options?: LockOptions,
   ): Promise<LockResult<Model, Typed.StateAt<Model, Path>>>;
   /**
+   * Locks root entities that are free and match the query. It passes over those that are held, and never waits.
+   * @returns Nothing if there is none.
+   */
+  lockNext<Type extends string>(
+    query: NextQuery<Typed.TypeName<Model, Type>, Typed.ListedColumn<Model, Type>>,
+    options?: Pick<LockOptions, 'read' | 'signal'>,
+  ): Promise<ClientLock<Model, Typed.Created<Model, Type>> | undefined>;
+  /**
    * Locks an entity, saves what `change` returns, and unlocks whatever happens, unless the lock is also held through
    * {@link lock}. Edits of one path run one after another, and `waitMs` and `signal` cover that wait too.
    */
   edit<Path extends string, Returned extends Typed.EditReturn<Model, Path>>(
     path: Typed.EntityPath<Model, Path>,
     change: Typed.EditAt<Model, Path, Returned>,
-    options?: Omit<LockOptions, 'mode'>,
+    options?: Omit<LockOptions, 'mode' | 'read'>,
   ): Promise<EditResult<Typed.StateAt<Model, Path>>>;
   /**
    * Locks exclusively, runs `work`, which writes with its own SQL, and unlocks. It waits, queues and unlocks as
@@ -86,6 +102,12 @@ export interface ClientSession<Model extends Typed.ModelTypes = Typed.ModelTypes
   requestRelease(id: string, message?: string): Promise<void>;
   /** Sends a heartbeat now, checks that each lock is still held, and releases those that nobody wants. */
   heartbeat(): Promise<SessionState>;
+  /**
+   * Tells the listener the session's state after each heartbeat, and every five seconds while it holds a lock. The state
+   * has the `requests` for its locks, and the locks that `ended`.
+   * @returns A function that removes the listener.
+   */
+  onHeartbeat(listener: (state: SessionState) => void): () => void;
   /** Stops the heartbeats and leaves the session and its locks to be resumed, or to expire. */
   detach(): void;
   /** Ends the session and releases its locks. */

@@ -10,7 +10,7 @@ export class Expiry {
   /** When the last request that is known to have extended the session was sent. */
   confirmedAt = -Infinity;
   /** The most by which the service's clock can be ahead of the client's. */
-  private serviceLead = 0;
+  serviceLead = 0;
 
   constructor(readonly ttlMs: number) {}
 

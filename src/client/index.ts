@@ -12,6 +12,7 @@ export type {
   LeaseResult,
   LockOptions,
   LockResult,
+  NextQuery,
 } from './client-session.js';
 export { LockClient } from './lock-client.js';
 export type { RepeatOptions } from './repeatable-write.js';

@@ -12,12 +12,19 @@ interface WriteOptions extends RepeatOptions {
   session?: { token: string };
 }
 
+/** The editor sends a save again after a reload, when the `ClientLock` that first sent it no longer exists. */
+export let transportOf: (client: LockClient) => Transport;
+
 /**
  * The HTTP API for Node and browsers. A problem reply is thrown as an `EntityLockError`.
  * @typeParam Model What `entity-lock types` prints. Without it, any path and any data compile.
  */
 export class LockClient<Model extends Typed.ModelTypes = Typed.ModelTypes> {
   readonly #transport: Transport;
+
+  static {
+    transportOf = (client) => client.#transport;
+  }
 
   constructor(options: ClientOptions) {
     this.#transport = new Transport(options);
@@ -75,6 +82,20 @@ export class LockClient<Model extends Typed.ModelTypes = Typed.ModelTypes> {
   ): Promise<Typed.Created<Model, Type>> {
     const options = { body: { data }, token: session?.token, idempotencyKey };
     return write(this.#transport, 'POST', entityRoute(type), options);
+  }
+
+  /**
+   * Adds one row, with its children, to a collection. Locks on its siblings are no obstacle.
+   * @param path The parent's.
+   */
+  add<Path extends string, Name extends Typed.ChildName<Model, Path>, Given extends object>(
+    path: Typed.EntityPath<Model, Path>,
+    child: Name,
+    data: Typed.NewChild<Model, Path, Name, Given>,
+    { session, idempotencyKey }: WriteOptions = {},
+  ): Promise<Typed.StateAt<Model, Typed.ChildPath<Model, Path, Name>>> {
+    const options = { body: { data }, token: session?.token, idempotencyKey };
+    return write(this.#transport, 'POST', entityRoute(`${path}/${encodeURIComponent(child)}`), options);
   }
 
   /** An optimistic write: it goes through if the entity still has this version and nobody holds it. */

@@ -1,13 +1,13 @@
 import { EntityLockError } from '../api/error.js';
-import type { Grant, Lock, LockRequest } from '../api/types.js';
+import type { Grant, Lock, SessionState } from '../api/types.js';
 import { now } from './clock.js';
 import { unlessAborted } from './deadline.js';
 import type { Expiry } from './expiry.js';
 import { TrackedLock } from './tracked-lock.js';
 import type { Transport } from './transport.js';
-import { fulfils, Unanswered } from './unanswered.js';
+import { type Asked, fulfils, Unanswered } from './unanswered.js';
 
-/** The longest pause between heartbeats while a lock is held, and so the longest that a break goes unnoticed. */
+/** The longest pause between checks while a lock is held, and so the longest that a break goes unnoticed. */
 const WATCH_MS = 5000;
 const RELEASE_AGAIN_MS = 1000;
 const FIRST_SEARCH_MS = 100;
@@ -20,7 +20,7 @@ export function remainingWait(waitMs: number | undefined, since: number): number
 /** Keeps the locks that the service has for a session equal to those that the caller knows of. */
 export class SessionLocks {
   private readonly byId = new Map<string, TrackedLock>();
-  private readonly asking = new Set<{ request: LockRequest; sentAt: number }>();
+  private readonly asking = new Set<{ request: Asked; sentAt: number }>();
   private readonly unanswered: Unanswered;
 
   constructor(
@@ -42,27 +42,32 @@ export class SessionLocks {
     return Math.min(...this.all.filter((lock) => lock.held).map((lock) => this.expiry.ofLock(lock.info)));
   }
 
-  /** How soon after a heartbeat at this time the locks need another. */
+  /** How soon after a heartbeat or check at this time the locks need another. */
   pauseAfter(beatAt: number): number {
     const needs = this.all.map((lock) => (lock.leftOver ? RELEASE_AGAIN_MS : lock.held ? WATCH_MS : Infinity));
     // An unanswered request may be granted a little later or much later, so these pauses double.
     return Math.min(Math.max(beatAt - this.unanswered.lastAt, FIRST_SEARCH_MS), ...needs);
   }
 
-  /** @param claim Notes who uses the lock, before anything else can end it. */
+  /**
+   * @param claim Notes who uses the lock, before anything else can end it.
+   * @returns Nothing if the request has `next`, and no entity is left.
+   */
   async acquire(
-    request: LockRequest,
+    request: Asked,
     signal: AbortSignal | undefined,
     claim: (lock: TrackedLock) => void,
-  ): Promise<TrackedLock> {
+  ): Promise<TrackedLock | undefined> {
     const asking = { request, sentAt: now() };
     this.asking.add(asking);
     try {
       for (let { waitMs } = request; ; waitMs = remainingWait(request.waitMs, asking.sentAt)) {
-        const { entities, ...info } = await this.ask({ ...request, waitMs }, signal);
+        const grant = await this.ask({ ...request, waitMs }, signal);
+        if (!grant) return undefined;
+        const { entities, ...info } = grant;
         const lock = this.byId.get(info.id) ?? this.track(info);
         if (lock.staying) {
-          lock.entities = entities;
+          if (request.read !== false) lock.entities = entities;
           claim(lock);
           return lock;
         }
@@ -89,11 +94,11 @@ export class SessionLocks {
    * @param expected The locks from before the heartbeat. One that was granted meanwhile may rightly be missing.
    * @returns The listed locks that remain.
    */
-  async reconcile(expected: TrackedLock[], listed: Lock[], timeoutMs: number): Promise<Lock[]> {
+  async reconcile(expected: TrackedLock[], { locks: listed, ended }: SessionState, timeoutMs: number): Promise<Lock[]> {
     const missing = expected.filter((lock) => !listed.some(({ id }) => id === lock.id));
     const [released] = await Promise.all([
       Promise.all(listed.map((info) => this.releaseIfUnwanted(info, timeoutMs).catch(() => false))),
-      ...missing.map((lock) => lock.missed()),
+      ...missing.map((lock) => lock.missed(ended?.find(({ id }) => id === lock.id)?.reason)),
     ]);
     this.forgetGone();
     return listed.filter((_info, index) => !released[index]);
@@ -103,7 +108,7 @@ export class SessionLocks {
     for (const lock of this.all) if (this.expiry.ofLock(lock.info) <= at) lock.expire();
   }
 
-  private async ask(body: LockRequest, signal: AbortSignal | undefined): Promise<Grant> {
+  private async ask(body: Asked, signal: AbortSignal | undefined): Promise<Grant | undefined> {
     signal?.throwIfAborted();
     try {
       return await this.transport.request('POST', 'locks', { token: this.token, body, signal, waitMs: body.waitMs });

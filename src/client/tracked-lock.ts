@@ -1,5 +1,5 @@
 import { EntityLockError, hasCode } from '../api/error.js';
-import type { Change, EntityState, Lock, SaveResult } from '../api/types.js';
+import type { Change, EntityState, Lock, LostReason, SaveResult } from '../api/types.js';
 import { asyncDispose } from './async-dispose.js';
 import type { ClientLock } from './client-lock.js';
 import { now } from './clock.js';
@@ -121,10 +121,14 @@ export class TrackedLock implements ClientLock {
     if (held && loss) this.controller.abort(loss);
   }
 
-  /** The session no longer lists the lock. To learn why, this sends an empty save, whose refusal gives the reason. */
-  async missed(): Promise<void> {
+  /**
+   * The session no longer lists the lock.
+   * @param reason Why, if the heartbeat said so. If not, this sends an empty save, whose refusal gives the reason.
+   */
+  async missed(reason: LostReason | undefined): Promise<void> {
     if (!this.held) return this.end();
     if (this.requests.size > 0) return;
+    if (reason) return this.end(new EntityLockError('lock-lost', `The lock has ended: ${reason}.`, { reason }));
     const options = { token: this.token, body: { changes: [], keepLock: true }, timeoutMs: REASON_MS };
     const refusal = await this.track(() =>
       this.transport.request('POST', `${lockRoute(this.id)}/save`, options).catch((error: unknown) => error),

@@ -1,15 +1,21 @@
 import { hasCode } from '../api/error.js';
-import type { EntityView, Lock, LockRequest } from '../api/types.js';
+import { typeOf } from '../api/path-text.js';
+import type { EntityView, Lock } from '../api/types.js';
+import type { LockOptions, NextQuery } from './client-session.js';
 import { now } from './clock.js';
 import { entityRoute, type Transport } from './transport.js';
 
 const REMEMBERED_REQUESTS = 1000;
 
-type Asked = Pick<LockRequest, 'paths' | 'mode'>;
+/** The body of a lock request. It has either `paths` or `next`. */
+export interface Asked extends Pick<LockOptions, 'mode' | 'waitMs' | 'read' | 'takeOver'> {
+  paths?: string[];
+  next?: NextQuery;
+}
 
 /** Whether the lock is what the request asks for, in the same spelling. */
-export function fulfils(lock: Lock, { paths, mode = 'exclusive' }: Asked): boolean {
-  return lock.mode === mode && lock.paths.every((path) => paths.includes(path));
+export function fulfils(lock: Lock, { paths = [], next, mode = 'exclusive' }: Asked): boolean {
+  return lock.mode === mode && lock.paths.every((path) => paths.includes(path) || typeOf(path) === next?.type);
 }
 
 /**
@@ -23,16 +29,17 @@ export class Unanswered {
 
   constructor(private readonly transport: Transport) {}
 
-  add({ paths, mode }: Asked): void {
+  add(request: Asked): void {
     this.lastAt = now();
-    if (this.requests.push({ paths, mode }) > REMEMBERED_REQUESTS) this.requests.shift();
+    if (this.requests.push({ ...request }) > REMEMBERED_REQUESTS) this.requests.shift();
   }
 
   async explains(lock: Lock, timeoutMs: number): Promise<boolean> {
     if (this.requests.some((request) => fulfils(lock, request))) return true;
     // A lock has the stored spelling of its paths (`7` for `07`), which only the service knows.
     for (const request of this.requests.toReversed()) {
-      request.stored ??= await Promise.all(request.paths.map((path) => this.storedSpelling(path, timeoutMs)));
+      const { paths = [] } = request;
+      request.stored ??= await Promise.all(paths.map((path) => this.storedSpelling(path, timeoutMs)));
       if (fulfils(lock, { paths: request.stored, mode: request.mode })) return true;
     }
     return false;

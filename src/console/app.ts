@@ -7,6 +7,8 @@ import type { TabSession } from '../editor/tabs/tab-session.js';
 export interface App {
   client: LockClient;
   identity: Identity;
+  /** False for the roles `read-only` and `lock-only`. */
+  mayWrite: boolean;
   user: string;
   types: ReadonlyMap<string, EntityDescription>;
   editors: Editors;

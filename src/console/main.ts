@@ -1,33 +1,44 @@
 import { EditorSet } from '../editor/editor-set.js';
-import { explainFailure } from './view/explanations.js';
+import { Account } from './account.js';
 import { startTimers } from './live/clock.js';
 import { Shell } from './shell.js';
-import { signIn } from './sign-in.js';
-import { button, fill, h } from './view/dom.js';
-import { notice } from './view/notice.js';
+import { SignIn } from './sign-in.js';
+import { guardClicks } from './view/clicks.js';
+import { button } from './view/dom.js';
+import { explainFailure } from './view/explanations.js';
+import { showGate } from './view/gate.js';
 
-async function readIdleMs(): Promise<number> {
-  const { idleSeconds } = (await (await fetch('console/settings.json')).json()) as { idleSeconds: number };
-  return idleSeconds === 0 ? Infinity : idleSeconds * 1000;
+interface Settings {
+  idleSeconds: number;
+  signOutUrl?: string;
 }
 
+const readSettings = async (): Promise<Settings> => (await (await fetch('console/settings.json')).json()) as Settings;
+
 async function start(root: HTMLElement): Promise<void> {
-  const [signedIn, idleMs] = await Promise.all([signIn(root), readIdleMs()]);
-  const editors = await EditorSet.open({ ...signedIn, idleMs });
-  addEventListener('beforeunload', (event) => {
-    if (editors.getSnapshot().some(({ hasInput }) => hasInput)) event.preventDefault();
-  });
+  const signIn = new SignIn();
+  const [{ idleSeconds, signOutUrl }] = await Promise.all([readSettings(), signIn.begin(root)]);
+  const idleMs = idleSeconds === 0 ? Infinity : idleSeconds * 1000;
+  const { user, options } = signIn;
+  const editors = await EditorSet.open({ ...options, user, idleMs });
   startTimers();
   const { identity, types, context } = editors;
   const { client, session, feed } = context;
-  new Shell({ client, identity, user: signedIn.user, types, session, editors, feed, idleMs }).start(root);
+  const mayWrite = !identity.readOnly && !identity.lockOnly;
+  const app = { client, identity, mayWrite, user, types, session, editors, feed, idleMs };
+  new Shell(app, new Account(root, signIn, editors, signOutUrl)).start(root);
 }
 
 // A page that comes back from the browser's cache has missed events, and may have lost its claim on the tab.
 addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
+guardClicks();
 
 const root = document.getElementById('console') ?? document.body;
-start(root).catch((error: unknown) => {
-  const retry = button('Try again', () => location.reload());
-  fill(root, h('main', { class: 'gate', role: 'alert' }, notice('problem', explainFailure(error), retry)));
-});
+start(root).catch((error: unknown) =>
+  showGate(
+    root,
+    'problem',
+    explainFailure(error),
+    button('Try again', () => location.reload()),
+  ),
+);

@@ -3,6 +3,8 @@ import { textOf } from './controls/field-text.js';
 
 /** The keys travel in the URL, and proxies refuse one of more than 8 KB. */
 const KEYS_AT_A_TIME = 100;
+/** The most targets that the service gives at once. */
+const LONGEST_LIST = 200;
 
 /** A row that a foreign key can point at. */
 export interface Target {
@@ -15,7 +17,7 @@ export interface Found {
   more: boolean;
 }
 
-/** The targets of one foreign key. Each label is fetched once. */
+/** The targets of one foreign key. A label is fetched once, until {@link refresh}. */
 export class Targets {
   private readonly labels = new Map<string, string>();
   private readonly asked = new Map<string, Promise<unknown>>();
@@ -27,14 +29,20 @@ export class Targets {
     return this.labels.get(key);
   }
 
-  /** Keys that are asked for in one turn share requests. Undefined if there is no such target, or no answer. */
+  /** Keys that are asked for together share requests. Undefined if there is no such target, or no answer. */
   async label(key: string): Promise<string | undefined> {
     if (!this.labels.has(key)) await (this.asked.get(key) ?? this.ask(key));
     return this.known(key);
   }
 
-  search(q: string): Promise<Found> {
-    return this.fetch({ q: q || undefined });
+  search(q: string, long = false): Promise<Found> {
+    return this.fetch({ q: q || undefined, limit: long ? LONGEST_LIST : undefined });
+  }
+
+  /** Fetches the labels of these keys again, and returns them. */
+  async refresh(keys: string[]): Promise<(string | undefined)[]> {
+    await Promise.all([...new Set(keys)].map((key) => this.ask(key)));
+    return keys.map((key) => this.known(key));
   }
 
   private ask(key: string): Promise<unknown> {

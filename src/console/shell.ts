@@ -1,19 +1,19 @@
 import { hasCode } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
+import type { Account } from './account.js';
 import type { App } from './app.js';
 import { explainFailure } from './view/explanations.js';
 import { entityPage } from './pages/entity-page.js';
 import { ListPage } from './pages/list-page.js';
 import { locksPage } from './pages/locks-page.js';
 import { currentRoute, listLink, LOCKS_LINK, rememberList, type Route } from './routes.js';
-import { canSignOut, forgetSignIn } from './sign-in.js';
-import { ask } from './view/dialog.js';
-import { button, fill, h } from './view/dom.js';
+import { closeDialogs } from './view/dialog.js';
+import { fill, h } from './view/dom.js';
 import { labelOf } from './view/labels.js';
 import { notice } from './view/notice.js';
 import { measurePinned } from './view/pinned.js';
 import { Region } from './view/region.js';
-import { reminderOf, titleMark } from './view/reminders.js';
+import { reminderOf, reminderState, titleMark } from './view/reminders.js';
 
 /** The frame around the pages: navigation, the user, and reminders of edits on other pages. */
 export class Shell {
@@ -24,31 +24,34 @@ export class Shell {
   private readonly page = h('div');
   private leaving = new AbortController();
   private list: ListPage | undefined;
+  /** Why the page's last look at the service failed. */
+  private failure: unknown;
 
-  constructor(app: Omit<App, 'report'>) {
+  constructor(
+    app: Omit<App, 'report'>,
+    private readonly account: Account,
+  ) {
     this.app = { ...app, report: (error) => this.report(error) };
   }
 
   start(root: HTMLElement): void {
-    const { user, identity, editors } = this.app;
-    const account = h(
-      'div',
-      { class: 'account' },
-      h('span', { class: 'user' }, user),
-      identity.readOnly && h('span', { class: 'badge' }, 'Read-only'),
-      canSignOut() && button('Sign out', () => this.signOut(), { class: 'quiet' }),
-    );
+    const { editors } = this.app;
+    const account = this.account.view();
     fill(
       root,
       h('header', { class: 'bar' }, h('a', { class: 'brand', href: '#/' }, 'entity-lock'), this.links, account),
       h('main', {}, this.trouble.element, this.reminders.element, this.page),
     );
-    addEventListener('hashchange', ({ oldURL }) => this.navigate(new URL(oldURL).hash));
-    editors.subscribe(() => this.remind());
+    const { closed: signal } = editors;
+    addEventListener('hashchange', ({ oldURL }) => this.navigate(new URL(oldURL).hash), { signal });
+    const unsubscribe = editors.subscribe(() => this.remind());
+    signal.addEventListener('abort', () => (unsubscribe(), this.leaving.abort()));
+    this.account.signIn.listeners.add(() => this.drawTrouble());
     this.navigate();
   }
 
   private navigate(from?: string): void {
+    closeDialogs();
     const route = currentRoute();
     const types = [...this.app.types.keys()];
     if (route.page === 'home') return location.replace(types[0] === undefined ? LOCKS_LINK : listLink(types[0]));
@@ -92,15 +95,7 @@ export class Shell {
     const { editors } = this.app;
     const active = editors.getSnapshot();
     const elsewhere = active.filter(({ path }) => route.page !== 'entity' || route.path !== path);
-    const state = elsewhere.map((each) => [
-      each.path,
-      each.lock?.id,
-      each.waiting,
-      each.place,
-      each.requests,
-      each.idleAt,
-    ]);
-    this.reminders.show(state, () => elsewhere.map((each) => reminderOf(editors.of(each.path))));
+    this.reminders.show(elsewhere.map(reminderState), () => elsewhere.map((each) => reminderOf(editors.of(each.path))));
 
     // In a background tab, the title is all that the user sees.
     const mark = titleMark(active);
@@ -108,18 +103,14 @@ export class Shell {
   }
 
   private report(error: unknown): void {
-    const text = error === undefined ? undefined : explainFailure(error);
-    const signIn = hasCode(error, 'unauthorized') && button('Sign in again', () => location.reload());
-    this.trouble.show([text], () => text && notice('problem', `${text} This page may be out of date.`, signIn));
+    this.failure = error;
+    this.drawTrouble();
   }
 
-  private async signOut(): Promise<void> {
-    const { editors } = this.app;
-    const text = 'Your locks are released and your unsaved input is discarded, in all tabs of this browser.';
-    const question = { title: 'Sign out?', text, confirm: 'Sign out', danger: true, action: () => undefined };
-    if (editors.hasEdits() && !(await ask(question))) return;
-    await editors.signOut();
-    forgetSignIn();
-    location.reload();
+  private drawTrouble(): void {
+    const { account, failure } = this;
+    if (account.signIn.expired) return this.trouble.show(['expired'], () => account.expiredNotice());
+    const text = failure !== undefined && !hasCode(failure, 'unauthorized') && explainFailure(failure);
+    this.trouble.show([text], () => text && notice('problem', `${text} This page may be out of date.`));
   }
 }

@@ -1,8 +1,9 @@
 import { hasCode } from '../api/error.js';
 import type { EntityDescription, EntityState, Lock } from '../api/types.js';
 import { DraftRow } from './draft/draft-row.js';
-import type { EditingContext } from './editing.js';
+import type { Context } from './context.js';
 import type { Problem } from './editor-state.js';
+import type { PathLock } from './lock/path-lock.js';
 import { problemOf } from './problems.js';
 import { watch } from './watch.js';
 
@@ -13,7 +14,6 @@ const ENDING_MS = 15 * 60_000;
 export class Display {
   stored: { path: string; version: string; root: DraftRow } | undefined;
   missing = false;
-  locks: Lock[] = [];
   /** The session's locks that will soon end before it does, at their maximum hold. */
   ending: Lock[] = [];
   stale: Problem | undefined;
@@ -25,8 +25,9 @@ export class Display {
   constructor(
     private readonly path: string,
     private readonly type: EntityDescription,
-    private readonly context: EditingContext,
-    private readonly owner: { holdsLock(): boolean; changed(): void },
+    private readonly context: Context,
+    private readonly locking: PathLock,
+    private readonly owner: { changed(): void; recovered(): void },
   ) {}
 
   start(): void {
@@ -40,7 +41,7 @@ export class Display {
   stop(): void {
     this.watching?.controller.abort();
     this.watching = this.stored = this.stale = undefined;
-    [this.missing, this.locks, this.told] = [false, [], ''];
+    [this.missing, this.locking.seen, this.told] = [false, [], ''];
   }
 
   /** The user has done something that may have changed the entity or its locks. */
@@ -52,7 +53,7 @@ export class Display {
   /** Undefined: there is no such entity. */
   remember(entity: EntityState | undefined): void {
     this.missing = !entity;
-    if (!entity) [this.stored, this.locks] = [undefined, []];
+    if (!entity) [this.stored, this.locking.seen] = [undefined, []];
     else if (entity.version !== this.stored?.version) {
       this.stored = { path: entity.path, version: entity.version, root: new DraftRow(this.type, entity.data) };
     }
@@ -60,8 +61,10 @@ export class Display {
 
   private async load(signal: AbortSignal): Promise<void> {
     const { epoch } = this;
-    const apply = await (this.owner.holdsLock() ? this.readOwnLocks() : this.readEntity());
-    if (epoch === this.epoch && !signal.aborted) apply();
+    const apply = await (this.locking.lock ? this.readOwnLocks() : this.readEntity());
+    if (epoch !== this.epoch || signal.aborted) return;
+    apply();
+    if (this.stale) this.owner.recovered();
   }
 
   private async readEntity(): Promise<() => void> {
@@ -71,24 +74,29 @@ export class Display {
     });
     return () => {
       this.remember(view);
-      this.locks = view?.locks ?? [];
+      this.locking.seen = view?.locks ?? [];
     };
   }
 
   private async readOwnLocks(): Promise<() => void> {
-    const { locks = [], expiresAt = '', ttlSeconds = 0 } = (await this.context.session.heartbeat()) ?? {};
-    const sessionEnd = Date.parse(expiresAt);
-    const serviceNow = sessionEnd - ttlSeconds * 1000;
-    const soon = Math.min(sessionEnd - 1000, serviceNow + ENDING_MS);
+    const { session } = this.context;
+    const { locks = [], expiresAt = '' } = (await session.check()) ?? {};
+    const soon = Math.min(Date.parse(expiresAt) - 1000, (session.serviceNow ?? 0) + ENDING_MS);
     return () => {
-      this.locks = locks;
+      this.locking.seen = locks;
       this.ending = locks.filter((lock) => Date.parse(lock.expiresAt) < soon);
     };
   }
 
   private report(error: unknown): void {
     this.stale = error === undefined ? undefined : problemOf(error);
-    const state = JSON.stringify([this.stored?.version, this.missing, this.locks, this.ending, this.stale?.message]);
+    const state = JSON.stringify([
+      this.stored?.version,
+      this.missing,
+      this.locking.seen,
+      this.ending,
+      this.stale?.message,
+    ]);
     if (state !== this.told) this.owner.changed();
     this.told = state;
   }

@@ -1,58 +1,66 @@
-import { EntityLockError, hasCode } from '../api/error.js';
-import type { ClientLock, Contention, EntityDescription, EntityState, LockClient, LockEvent } from '../client/index.js';
+import { hasCode } from '../api/error.js';
+import { stringifyJson } from '../api/exact-json.js';
+import { clock } from '../client/clock.js';
+import type { ClientLock, EntityDescription, EntityState } from '../client/index.js';
+import { transportOf } from '../client/lock-client.js';
+import { randomId } from '../client/random-id.js';
+import { isRefusal } from '../client/repeatable-write.js';
+import type { Context } from './context.js';
 import { DraftRow } from './draft/draft-row.js';
 import { Draft } from './draft/draft.js';
 import { WriteRequest } from './draft/write-request.js';
-import type { Loss } from './editor-state.js';
-import { IdleTimer } from './idle-timer.js';
+import type { Loss, Saved } from './editor-state.js';
+import { findDuplicate } from './find-duplicate.js';
 import type { EditRecord } from './kept-edits.js';
-import { lossOf, Refusal } from './problems.js';
-import type { EventFeed } from './tabs/event-feed.js';
-import type { TabLocks } from './tabs/tab-locks.js';
-import type { TabSession } from './tabs/tab-session.js';
-import { waitInLine } from './wait-in-line.js';
+import { PathLock } from './lock/path-lock.js';
+import { explainFailure, isLockLoss, Refusal } from './problems.js';
+import { changesOf, dataOf, type Outcome, sendAgain, type SentSave } from './sent-save.js';
 
-export interface EditingContext {
-  client: LockClient;
-  session: TabSession;
-  feed: EventFeed;
-  tabs: TabLocks;
-  idleMs: number;
-  /** Whether any editor of the session holds a lock. */
-  holdsAny(): boolean;
+export interface EditingOwner {
+  /** Is told of whatever changes other than as the result of a call. */
+  changed(): void;
+  /** @param rest What the user has entered since that save, if anything. */
+  stored(entity: EntityState, rest: Draft | undefined): void;
 }
 
-const notSaved = (code: Refusal['code'], why: string): Refusal => new Refusal(code, `Nothing was saved. ${why}`);
+const notSaved = (code: Refusal['code'], why: string, cause?: unknown): Refusal =>
+  new Refusal(code, `Nothing was saved. ${why}`, cause);
 
-/** One entity's lock and draft. The draft outlives the lock. */
+const invalid = (reasons: string[] = []): Refusal =>
+  notSaved('invalid', reasons.join(' ') || 'Correct the marked fields.');
+
+/** One entity's draft and its saves. The draft outlives the lock. */
 export class Editing {
+  readonly locking: PathLock;
   draft: Draft | undefined;
-  lock: ClientLock | undefined;
-  /** The lock that it has, or last had. */
-  lockId: string | undefined;
-  loss: Loss | undefined;
-  requests: LockEvent[] = [];
   saving = false;
-  unconfirmed = false;
-  /** While waiting. */
-  line: { controller: AbortController; place?: number } | undefined;
+  saved: Saved | undefined;
+  /** The last save that was sent was a create. */
+  created = false;
+  /** The save whose outcome is not known yet. It is settled before the draft is merged or saved again. */
+  sent: SentSave | undefined;
+  /** A save may have gone through, and the service cannot say. Added rows are then compared with the stored ones. */
+  inDoubt = false;
+  duplicateOf: string | undefined;
   /** When the user last worked on it, by the wall clock. */
-  workedAt = Date.now();
-  readonly idle: IdleTimer;
-  /** The drafts that were sent under this lock without a definite answer. */
-  private readonly unanswered = new Set<string>();
+  workedAt = clock.wall();
+  private settling: Promise<EntityState | undefined> | undefined;
+  /** A browser resends by itself, so a refusal may answer a second attempt. The same data therefore keeps its key. */
+  private lastRefused: SentSave | undefined;
 
-  /**
-   * @param path A bare type name for a new entity.
-   * @param changed Is told of whatever changes other than as the result of a call.
-   */
+  /** @param path A bare type name for a new entity. */
   constructor(
     readonly path: string,
     readonly type: EntityDescription,
-    private readonly context: EditingContext,
-    private readonly changed: () => void,
+    private readonly context: Context,
+    private readonly owner: EditingOwner,
   ) {
-    this.idle = new IdleTimer(context.idleMs, { changed, expire: () => this.releaseIdle() });
+    this.locking = new PathLock(path, context, {
+      granted: (lock) => this.granted(lock),
+      lost: (loss) => this.lost(loss),
+      idle: () => this.releaseIdle(),
+      changed: () => owner.changed(),
+    });
     this.close();
   }
 
@@ -62,194 +70,191 @@ export class Editing {
 
   /** The draft cannot be saved before the entity is locked again. */
   get unlocked(): boolean {
-    return this.draft?.version !== undefined && !this.lock;
+    return this.draft?.version !== undefined && !this.locking.lock;
   }
 
   get record(): EditRecord {
-    const { path, workedAt: at, lockId, requests, unconfirmed } = this;
-    return { path, at, hasInput: this.draft?.hasInput ?? false, lockId, requests, unconfirmed };
+    const { path, workedAt: at, sent } = this;
+    const { lockId, requests, dismissedAt, line } = this.locking;
+    const hasInput = (this.draft?.hasInput ?? false) || sent !== undefined;
+    const unconfirmed = this.inDoubt || sent !== undefined;
+    return { path, at, hasInput, lockId, requests, dismissedAt, unconfirmed, sent, waiting: line !== undefined };
   }
 
-  /** Carries on with a kept edit, under the present lock if there is one. */
-  restore({ at, lockId, requests, unconfirmed }: EditRecord, draft: Draft | undefined): void {
-    const [granted] = this.lock?.entities ?? [];
-    Object.assign(this, { workedAt: at, unconfirmed }, !granted && { lockId, requests });
-    if (draft) this.draft = granted ? draft.rebase(granted) : draft;
-    this.loss = this.unlocked ? { reason: 'away' } : undefined;
+  /** Carries on with a kept edit. If the session holds the lock, asking for it again merges the draft. */
+  restore({ at, lockId, requests, dismissedAt = 0, unconfirmed, sent }: EditRecord, draft: Draft | undefined): void {
+    const { locking } = this;
+    [this.workedAt, this.sent, this.inDoubt] = [at, sent, unconfirmed && !sent];
+    this.created = sent?.lockId === undefined;
+    this.draft = draft ?? this.draft;
+    if (!draft && locking.lock) return;
+    locking.forget();
+    Object.assign(locking, { lockId, requests, dismissedAt });
+    locking.loss = this.unlocked ? { reason: 'away' } : undefined;
+  }
+
+  /** Takes the input that is left over from a save, which has ended its lock. */
+  carryOn(draft: Draft): void {
+    this.draft = draft;
+    this.workedAt = clock.wall();
+    this.locking.loss = { reason: 'saved' };
   }
 
   continueAsNew(): void {
-    if (this.loss?.reason !== 'deleted' || !this.draft) return;
-    this.draft = new Draft(this.draft.root.copy());
-    this.loss = undefined;
-  }
-
-  /** @returns Who is in the way, or nothing once the lock is held. */
-  async acquire(): Promise<Contention | undefined> {
-    const result = await this.unlessDeleted(this.context.session.use((session) => session.lock(this.path)));
-    if (!result.acquired) return result;
-    this.hold(result.lock);
-    return undefined;
-  }
-
-  async wait(): Promise<void> {
-    const line: Editing['line'] = (this.line = { controller: new AbortController() });
-    const { path, context } = this;
-    const { signal } = line.controller;
-    const onWait = ({ place = line.place }: Contention): void => {
-      if (place === line.place) return;
-      line.place = place;
-      this.changed();
-    };
-    const holdsAnother = (): boolean => context.holdsAny();
-    this.changed();
-    try {
-      const granted = context.session.use((session) =>
-        waitInLine({ session, tabs: context.tabs, path, signal, holdsAnother, onWait }),
-      );
-      this.hold(await this.unlessDeleted(granted));
-    } catch (error) {
-      if (!signal.aborted) throw error;
-    } finally {
-      if (this.line === line) this.leaveLine();
-    }
-  }
-
-  leaveLine(): void {
-    this.line?.controller.abort();
-    this.line = undefined;
-  }
-
-  async save(draft: Draft): Promise<EntityState | undefined> {
-    if (draft.hasConflicts) throw notSaved('conflicts', 'Settle the marked conflicts first.');
-    const request = new WriteRequest(draft.root, this.lock ? '/changes/0/data' : '/data');
-    const invalid = (reasons: string[]): Refusal =>
-      notSaved('invalid', reasons.join(' ') || 'Correct the marked fields.');
-    if (!request.sendable) throw invalid([]);
-    try {
-      const stored = await this.send(draft, request);
-      this.close();
-      return stored;
-    } catch (error) {
-      if (hasCode(error, 'invalid') || hasCode(error, 'duplicate')) throw invalid(request.place(error));
-      if (!hasCode(error, 'changed-outside')) throw error;
-      const [current] = error.details.entities ?? [];
-      if (!current) {
-        this.release({ reason: 'deleted' });
-        throw notSaved('changed-outside', 'It is gone.');
-      }
-      this.draft = this.draft?.rebase(current);
-      throw notSaved('changed-outside', 'Another application changed it. Check the changes, then save again.');
-    }
-  }
-
-  /** Discards the draft. If the unlock fails, the session goes on trying. */
-  async cancel(): Promise<void> {
-    const { lock } = this;
-    this.leaveLine();
+    if (this.locking.loss?.reason !== 'deleted' || !this.draft) return;
+    const root = this.draft.root.copy();
     this.close();
-    await lock?.unlock().catch(() => undefined);
+    this.draft = new Draft(root);
   }
 
-  /** The session is being closed, which releases the lock. */
-  stop(): void {
-    this.leaveLine();
-    if (this.lock) this.lose({ reason: 'released' });
-  }
-
-  hear(event: LockEvent): void {
-    if (this.lockId === undefined || event.lock?.id !== this.lockId) return;
-    // A heartbeat may have noticed first, but does not know who it was.
-    if (event.type === 'broken' && (this.lock || this.loss?.reason === 'broken')) {
-      this.lose({ reason: 'broken', by: event.by, message: event.reason });
-    }
-    if (!this.lock) return;
-    if (event.type === 'expired') this.lose({ reason: 'expired' });
-    if (event.type !== 'release-requested') return;
-    this.requests = [...this.requests.filter(({ by }) => by !== event.by), event];
-    this.changed();
-  }
-
-  private async send(draft: Draft, { data }: WriteRequest): Promise<EntityState | undefined> {
-    const { lock, path, unconfirmed } = this;
-    // This is kept before the request leaves, because the page may be closed before the reply comes.
-    this.saving = this.unconfirmed = true;
-    this.changed();
-    try {
-      if (!lock)
-        return await this.context.session.use((session) =>
-          this.context.client.create(this.type.name, data, { session }),
-        );
-      this.unanswered.add(draft.serialize());
-      return (await lock.save([{ path, data, version: draft.version }]))[0];
-    } catch (error) {
-      if (error instanceof EntityLockError && error.status < 500) {
-        this.unanswered.clear();
-        this.unconfirmed &&= unconfirmed;
-      }
-      throw error;
-    } finally {
-      this.saving = false;
-    }
-  }
-
-  private async unlessDeleted<Result>(locking: Promise<Result>): Promise<Result> {
+  /** Notes it as a loss if `locking` finds that the draft's entity is gone. */
+  async unlessDeleted<Result>(locking: Promise<Result>): Promise<Result> {
     return locking.catch((error: unknown) => {
-      if (hasCode(error, 'not-found') && this.unlocked) this.loss = { reason: 'deleted' };
+      if (hasCode(error, 'not-found') && this.unlocked) this.locking.loss = { reason: 'deleted' };
       throw error;
     });
   }
 
-  private hold(lock: ClientLock): void {
-    const [entity] = lock.entities as [EntityState];
-    if (entity.version === this.draft?.version) this.unconfirmed = false;
-    if (!this.draft) this.workedAt = Date.now();
-    this.draft = this.draft?.rebase(entity) ?? new Draft(new DraftRow(this.type, entity.data), entity.version);
-    [this.lock, this.lockId, this.loss] = [lock, lock.id, undefined];
-    this.requests = this.requests.filter((request) => request.lock?.id === lock.id);
-    lock.lost.addEventListener('abort', () => this.lock === lock && this.ended(lossOf(lock.lost.reason)));
-    this.unanswered.clear();
-    this.idle.start();
+  /** Call {@link settle} first. */
+  async save(draft: Draft): Promise<EntityState | undefined> {
+    if (this.inDoubt && draft.version === undefined) await this.lookForDuplicate(draft);
+    if (draft.hasConflicts) throw notSaved('conflicts', 'Settle the marked conflicts first.');
+    const request = new WriteRequest(draft.root, this.locking.lock ? '/changes/0/data' : '/data');
+    if (!request.sendable) throw invalid();
+    const sent = this.markSent(draft, request);
+    try {
+      const stored = await this.send(sent);
+      if (this.sent === sent) this.close();
+      if (stored) this.confirm(stored, undefined);
+      return stored;
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      [this.sent, this.lastRefused] = [undefined, sent];
+      if (!this.inDoubt) draft.root.unmarkSent();
+      throw this.explain(error, request);
+    }
   }
 
-  /** A save may go through although its reply is lost. Saving that draft again would add its new rows twice. */
-  private ended(loss: Loss): void {
-    const { unanswered, draft } = this;
-    if (loss.reason !== 'saved' || unanswered.size !== 1 || !draft || !unanswered.has(draft.serialize())) {
-      return this.lose(loss);
-    }
+  /**
+   * Finds out what became of a save that got no answer.
+   * @returns The entity, if that save turns out to be stored.
+   * @throws If there is still no answer.
+   */
+  settle(): Promise<EntityState | undefined> {
+    const { sent } = this;
+    if (!sent) return Promise.resolve(undefined);
+    this.settling ??= this.outcomeOf(sent)
+      .then((outcome) => (this.sent === sent ? this.apply(outcome) : undefined))
+      .finally(() => (this.settling = undefined));
+    return this.settling;
+  }
+
+  /** Discards the draft. */
+  async cancel(): Promise<void> {
+    const unlocked = this.locking.cancel();
     this.close();
-    this.changed();
+    await unlocked;
+  }
+
+  private markSent(draft: Draft, request: WriteRequest): SentSave {
+    const [lockId, data, last] = [this.locking.lock?.id, stringifyJson(request.data), this.lastRefused];
+    const same = last?.data === data && last.lockId === lockId && last.version === draft.version;
+    const key = same ? last.key : randomId();
+    const store = transportOf(this.context.client).keyStore ?? null;
+    const path = lockId === undefined ? this.type.name : this.path;
+    this.sent = { key, store, at: clock.wall(), path, data, lockId, version: draft.version };
+    this.created = lockId === undefined;
+    draft.root.markSent();
+    // The owner stores this before the request leaves, because the page may be closed before the reply comes.
+    this.owner.changed();
+    return this.sent;
+  }
+
+  private async send(sent: SentSave): Promise<EntityState | undefined> {
+    const { client, session: tab } = this.context;
+    const { lock } = this.locking;
+    const idempotencyKey = sent.store === null ? undefined : sent.key;
+    if (lock) return (await lock.save(changesOf(sent), { idempotencyKey }))[0];
+    return tab.use((session) => client.create(sent.path, dataOf(sent), { session, idempotencyKey }));
+  }
+
+  private explain(error: unknown, request: WriteRequest): unknown {
+    if (isLockLoss(error)) return error;
+    if (hasCode(error, 'invalid') || hasCode(error, 'duplicate')) return invalid(request.place(error));
+    if (!hasCode(error, 'changed-outside')) return notSaved('failed', explainFailure(error), error);
+    const [current] = error.details.entities ?? [];
+    if (!current) {
+      this.locking.release({ reason: 'deleted' });
+      return notSaved('changed-outside', 'It is gone.');
+    }
+    this.draft = this.draft?.rebase(current, this.inDoubt);
+    return notSaved('changed-outside', 'Another application changed it. Check the changes, then save again.');
+  }
+
+  private async outcomeOf(sent: SentSave): Promise<Outcome> {
+    const outcome = await sendAgain(this.context, sent);
+    if (outcome !== 'unknowable' || this.inDoubt || sent.lockId === undefined) return outcome;
+    // Without the key, the lock can tell: if a save has ended it, that was this save.
+    await this.context.session.check();
+    const { lockId, loss } = this.locking;
+    if (lockId !== sent.lockId || loss?.reason !== 'saved') return outcome;
+    return this.context.client.read(this.path).then(
+      (stored) => ({ stored }),
+      (error: unknown) => (hasCode(error, 'not-found') ? outcome : Promise.reject(error as Error)),
+    );
+  }
+
+  private apply(outcome: Outcome): EntityState | undefined {
+    const { draft, locking } = this;
+    this.sent = undefined;
+    if (outcome === 'unknowable') this.inDoubt = true;
+    else if ('refused' in outcome && !this.inDoubt) draft?.root.unmarkSent();
+    if (outcome === 'unknowable' || 'refused' in outcome) return undefined;
+    const rest = draft?.afterSave(outcome.stored);
+    // The save has ended the lock. This only makes the client forget it.
+    void locking.cancel();
+    this.close();
+    this.confirm(outcome.stored, rest?.hasInput ? rest : undefined);
+    return outcome.stored;
+  }
+
+  private confirm(entity: EntityState, rest: Draft | undefined): void {
+    this.saved = { path: entity.path, inputRemains: rest !== undefined };
+    this.owner.stored(entity, rest);
+  }
+
+  private async lookForDuplicate({ root }: Draft): Promise<void> {
+    this.duplicateOf = await findDuplicate(this.context.client, root);
+    if (this.duplicateOf !== undefined) root.conflict = 'changed';
+    this.inDoubt = false;
+  }
+
+  private granted(lock: ClientLock): void {
+    const [entity] = lock.entities as [EntityState];
+    const { draft } = this;
+    if (!draft) this.workedAt = clock.wall();
+    if (entity.version === draft?.version) {
+      draft.root.unmarkSent();
+      this.inDoubt = false;
+    }
+    this.draft = draft?.rebase(entity, this.inDoubt) ?? new Draft(new DraftRow(this.type, entity.data), entity.version);
+  }
+
+  /** A save that was given up as unknowable may still arrive, and end the lock. */
+  private lost({ reason }: Loss): void {
+    if (reason === 'saved' && !this.sent) this.inDoubt = true;
   }
 
   private releaseIdle(): void {
     if (this.saving) return;
-    if (!this.draft?.hasInput) this.draft = undefined;
-    this.release({ reason: 'idle' });
-  }
-
-  /** If the unlock fails, the session goes on trying. */
-  private release(loss: Loss): void {
-    this.lock?.unlock().catch(() => undefined);
-    this.lose(loss);
-  }
-
-  private lose(loss: Loss): void {
-    this.letGo();
-    this.loss = loss;
-    this.changed();
-  }
-
-  private letGo(): void {
-    this.lock = undefined;
-    this.requests = [];
-    this.idle.stop();
+    if (!this.draft?.hasInput && !this.sent) this.draft = undefined;
+    this.locking.release({ reason: 'idle' });
   }
 
   private close(): void {
-    this.letGo();
+    this.locking.forget();
     this.draft = this.isNew ? new Draft(new DraftRow(this.type)) : undefined;
-    this.lockId = this.loss = undefined;
-    this.unconfirmed = false;
+    this.sent = this.lastRefused = this.duplicateOf = undefined;
+    this.inDoubt = false;
   }
 }

@@ -1,4 +1,4 @@
-import type { Lock, LockEvent, LostReason } from '../api/types.js';
+import type { Lock, LockEvent, LostReason, OutsideSession } from '../api/types.js';
 import type { OutsideChange } from './draft/merge.js';
 import type { Row } from './row.js';
 
@@ -37,9 +37,44 @@ export interface Offer {
   hasInput: boolean;
 }
 
-/** A new object after each change, and the same one until then. */
-export interface EditorState {
+/** A save that the service has confirmed. */
+export interface Saved {
+  /** The stored entity's path. After a create, it is not the editor's own. */
+  path: string;
+  /** The user typed on while the reply was missing. That input is not saved, and is in the editor of `path`. */
+  inputRemains: boolean;
+}
+
+/** What an editor and a held lock both say. A new object after each change, and the same one until then. */
+export interface LockState {
   readonly path: string;
+  /** An action is under way. Others are ignored meanwhile, except `cancel`, which waits for it. */
+  readonly busy: boolean;
+  /** Why the last action failed. It goes when its cause does. */
+  readonly problem: Problem | undefined;
+  /** Why the last look at the service failed. The state may be out of date until this clears. */
+  readonly stale: Problem | undefined;
+
+  /** The user's lock. */
+  readonly lock: Lock | undefined;
+  /** When the lock is released for idleness, once that is near. */
+  readonly idleAt: string | undefined;
+  /** Others' requests for the user's lock. */
+  readonly requests: LockEvent[];
+  readonly loss: Loss | undefined;
+
+  /** The locks of other sessions that are in the way. */
+  readonly holders: Lock[];
+  readonly waiting: boolean;
+  /** The place in line, where 1 is next. Unknown for the first moment, and while `reconnecting`. */
+  readonly place: number | undefined;
+  /** The wait's last request failed. The wait goes on, and asks again. */
+  readonly reconnecting: boolean;
+  /** Present while the wait is for another application. Only admins are told which, so it may be empty. */
+  readonly outside: OutsideSession[] | undefined;
+}
+
+export interface EditorState extends LockState {
   /** The entity's path as the service spells it: `invoices/7` for `invoices/07`. */
   readonly storedPath: string | undefined;
   readonly mode: EditorMode;
@@ -50,32 +85,20 @@ export interface EditorState {
   /** The version that `root` was read at. */
   readonly version: string | undefined;
   readonly hasInput: boolean;
-  /** An action is under way. Others are ignored meanwhile. */
-  readonly busy: boolean;
-  readonly problem: Problem | undefined;
-  /** Why the last look at the service failed. The state may be out of date until this clears. */
-  readonly stale: Problem | undefined;
-
-  /** The user's lock. */
-  readonly lock: Lock | undefined;
   /** When the service's maximum hold ends the lock, once that is within the session's time to live. */
   readonly endsAt: string | undefined;
-  /** When the lock is released for idleness, once that is near. */
-  readonly idleAt: string | undefined;
-  /** Others' requests for the user's lock. */
-  readonly requests: LockEvent[];
-  /** The locks of other sessions that are in the way. */
-  readonly holders: Lock[];
-  readonly waiting: boolean;
-  /** The place in line, where 1 is next. Unknown for the first moment. */
-  readonly place: number | undefined;
-
-  readonly loss: Loss | undefined;
   /** What others changed since the draft was begun. The draft has these changes. */
   readonly changes: OutsideChange[];
   readonly offer: Offer | undefined;
   /** The browser's storage is full, blocked or switched off, so the input will not outlive the page. */
   readonly unkept: boolean;
-  /** A save of this draft got no answer. If it went through, saving again stores the added rows twice. */
+  readonly saving: boolean;
+  /** The last save, until the next action. It can come without a call, when a save that had no answer gets one. */
+  readonly saved: Saved | undefined;
+  /** It is not known whether a save of this draft went through. */
   readonly unconfirmed: boolean;
+  /** The editor keeps sending that save, which the service stores at most once, until it knows. */
+  readonly confirming: boolean;
+  /** With `root.duplicate`: the stored entity that has the same values as this new one. */
+  readonly duplicateOf: string | undefined;
 }

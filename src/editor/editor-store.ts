@@ -1,48 +1,69 @@
 import { hasCode } from '../api/error.js';
-import type { EntityDescription, EntityState, Lock } from '../api/types.js';
+import type { EntityDescription, EntityState } from '../api/types.js';
+import { clock, pause } from '../client/clock.js';
+import { Listeners } from '../client/listeners.js';
+import { isFinalRefusal } from '../client/repeatable-write.js';
+import { Actions } from './actions.js';
+import type { Context } from './context.js';
 import { Display } from './display.js';
 import { Draft } from './draft/draft.js';
 import { RowTree } from './draft/row-tree.js';
-import { Editing, type EditingContext } from './editing.js';
+import { Editing } from './editing.js';
 import type { Editor } from './editor.js';
-import type { EditorMode, EditorState, Offer, Problem } from './editor-state.js';
+import type { EditorMode, EditorState, Offer } from './editor-state.js';
 import type { KeptEdit, KeptEdits } from './kept-edits.js';
-import { Listeners } from './listeners.js';
-import { problemOf, Refusal } from './problems.js';
+import type { PathLock } from './lock/path-lock.js';
+import { isLockLoss, Refusal } from './problems.js';
 
 /** A large draft takes too long to store on each keystroke. */
 const KEEP_DELAY_MS = 500;
+/** The pause before a save that has no answer is sent again. */
+const CONFIRM_MS = 2000;
+const TAB_CLOSED = 'Its tab was closed';
 
-export interface StoreContext extends EditingContext {
+export interface StoreContext extends Context {
   kept: KeptEdits;
-  closed: AbortSignal;
   changed(): void;
+  of(path: string): EditorStore;
 }
 
-/** Runs an entity's actions one at a time, keeps its draft in storage, and gives its state to the subscribers. */
+/** An entity's actions. It keeps the draft in storage, and gives the state to the subscribers. */
 export class EditorStore implements Editor {
-  readonly editing: Editing;
+  readonly locking: PathLock;
+  /** The wait has ended without the lock, and not at the user's wish. The state's `problem` says why. */
+  lostPlace = false;
+  private readonly editing: Editing;
+  private readonly actions: Actions;
   private readonly display: Display;
   private readonly listeners = new Listeners();
   private snapshot: EditorState | undefined;
   private tree: RowTree | undefined;
   private revision = 0;
-  private busy = false;
   private held = false;
-  private problem: Problem | undefined;
+  private confirming = false;
   /** The latest edit that a closed tab has left. */
   private left: KeptEdit | undefined;
   private unkept = false;
-  private keepTimer: ReturnType<typeof setTimeout> | undefined;
+  private cancelKeepTimer: (() => void) | undefined;
 
   constructor(
     readonly path: string,
     type: EntityDescription,
     private readonly context: StoreContext,
   ) {
-    this.editing = new Editing(path, type, context, () => this.changed());
-    const holdsLock = (): boolean => this.editing.lock !== undefined;
-    this.display = new Display(path, type, context, { holdsLock, changed: () => this.publish() });
+    const changed = (): void => this.changed();
+    this.editing = new Editing(path, type, context, { changed, stored: (entity, rest) => this.stored(entity, rest) });
+    this.locking = this.editing.locking;
+    this.actions = new Actions(context.closed, {
+      began: () => this.began(),
+      ended: changed,
+      explains: (error) =>
+        isLockLoss(error) || (hasCode(error, 'not-found') && this.locking.loss?.reason === 'deleted'),
+    });
+    this.display = new Display(path, type, context, this.locking, {
+      changed: () => this.publish(),
+      recovered: () => this.dropPassingFailure(),
+    });
   }
 
   readonly subscribe = (listener: () => void): (() => void) => {
@@ -52,60 +73,68 @@ export class EditorStore implements Editor {
       remove();
       if (this.listeners.size > 0) return;
       this.display.stop();
+      // The user has seen the problem, and has left. Only the errors in a draft are still true on coming back.
+      if (!this.editing.draft) [this.actions.problem, this.lostPlace] = [undefined, false];
       this.publish();
     };
   };
 
   readonly getSnapshot = (): EditorState => (this.snapshot ??= this.state());
 
-  async edit(): Promise<boolean> {
-    return this.mayLock ? this.attempt(() => this.lock()) : this.editing.lock !== undefined;
+  edit(): Promise<boolean> {
+    return this.actions.run(() => this.lock(() => this.locking.acquire()));
   }
 
   async wait(): Promise<boolean> {
-    if (this.mayLock && !this.busy && !this.context.closed.aborted) {
-      this.problem = undefined;
-      await this.editing.wait().catch((error: unknown) => this.fail(error));
-      this.changed();
-    }
-    return this.editing.lock !== undefined;
+    await this.actions.wait(async (watch) => {
+      if (this.editing.sent && (await this.savedAfterAll())) return;
+      if (!this.mayLock) return;
+      const waiting = this.editing.unlessDeleted(this.locking.wait());
+      waiting.catch(() => (this.lostPlace = true));
+      watch(waiting);
+    });
+    return this.locking.lock !== undefined;
   }
 
   leaveLine(): void {
-    this.editing.leaveLine();
+    this.locking.leaveLine();
     this.changed();
   }
 
-  requestRelease(message?: string): Promise<boolean> {
-    const ids = this.holders.map(({ id }) => id);
-    return this.attempt(() => this.context.session.requestRelease(ids, message).then(() => true));
+  requestRelease(message?: string, holders = this.locking.holders): Promise<boolean> {
+    return this.actions.run(() => this.locking.requestRelease(holders, message));
   }
 
-  takeOver(reason: string, holders = this.holders): Promise<boolean> {
-    return this.attempt(async () => {
-      const ids = holders.map(({ id }) => id);
-      await this.context.session.breakLocks(ids, reason);
-      // A wait that is under way gets the lock in its turn.
-      return !this.mayLock || this.lock();
-    });
+  takeOver(reason: string, holders = this.locking.holders): Promise<boolean> {
+    const takeOver = (): Promise<boolean> =>
+      this.locking.takeOver(
+        holders.map(({ id }) => id),
+        reason,
+      );
+    return this.actions.run(() => (this.locking.line ? takeOver() : this.lock(takeOver)));
   }
 
   async save(): Promise<EntityState | undefined> {
-    const { draft, unlocked } = this.editing;
-    if (!draft || unlocked) return undefined;
+    const { editing } = this;
+    if (!editing.draft || (editing.unlocked && !editing.sent)) return undefined;
     let stored: EntityState | undefined;
-    await this.attempt(async () => {
-      // The rows may get errors.
-      stored = await this.editing.save(draft).finally(() => this.tree?.renew());
-      if (draft.version !== undefined) this.display.remember(stored);
+    await this.actions.run(async () => {
+      editing.saving = true;
+      try {
+        stored = await this.saveAll();
+      } finally {
+        editing.saving = false;
+        // The rows may have got errors.
+        this.tree?.renew();
+      }
       return true;
     });
     return stored;
   }
 
   cancel(): Promise<boolean> {
-    return this.attempt(async () => {
-      const [granted] = this.editing.lock?.entities ?? [];
+    return this.actions.cancel(async () => {
+      const [granted] = this.locking.lock?.entities ?? [];
       if (granted) this.display.remember(granted);
       await this.editing.cancel();
       return true;
@@ -114,7 +143,7 @@ export class EditorStore implements Editor {
 
   async delete(version = this.display.stored?.version): Promise<boolean> {
     if (version === undefined || this.editing.draft) return false;
-    return this.attempt(async () => {
+    return this.actions.run(async () => {
       await this.context.session.use((session) => this.context.client.delete(this.path, version, { session }));
       this.display.remember(undefined);
       return true;
@@ -122,36 +151,36 @@ export class EditorStore implements Editor {
   }
 
   async resume(): Promise<boolean> {
-    const { left, editing } = this;
+    const { left, editing, locking } = this;
     if (!left || !this.offer) return false;
-    return this.attempt(async () => {
+    return this.actions.run(async () => {
       this.left = undefined;
       if (!this.restore(left)) throw new Refusal('failed', 'That edit has been resumed or discarded in another tab.');
-      editing.workedAt = Date.now();
-      // In this order, because the storage may have no room for both.
+      editing.workedAt = clock.wall();
+      // The old copy goes first, because the storage may have no room for both.
       this.context.kept.remove(this.path, left.tab);
       this.keep();
+      if (await this.savedAfterAll()) return true;
       if (editing.draft && !editing.unlocked) return true;
-      await this.freeLockOf(left);
-      return !this.mayLock || this.lock();
+      return this.lock(() => locking.takeOver(left.lockId === undefined ? [] : [left.lockId], TAB_CLOSED));
     });
   }
 
   async decline(): Promise<boolean> {
     const { left } = this;
     if (!left) return false;
-    return this.attempt(async () => {
+    return this.actions.run(async () => {
       const taken = this.context.kept.draftOf(left) === undefined;
       this.context.kept.remove(this.path, left.tab);
       this.left = undefined;
-      if (!taken) await this.freeLockOf(left);
+      if (!taken && left.lockId !== undefined) await this.context.session.breakLocks([left.lockId], TAB_CLOSED);
       return true;
     });
   }
 
   continueAsNew(): void {
     this.editing.continueAsNew();
-    this.problem = undefined;
+    this.actions.problem = undefined;
     this.changed();
   }
 
@@ -160,8 +189,13 @@ export class EditorStore implements Editor {
     this.changed();
   }
 
+  dismissRequests(): void {
+    this.locking.dismissRequests();
+    this.changed();
+  }
+
   stayActive(): void {
-    this.editing.idle.reset();
+    this.locking.idle.reset();
   }
 
   /** @returns False if the edit is no longer kept, or cannot be read. */
@@ -174,73 +208,84 @@ export class EditorStore implements Editor {
     return true;
   }
 
+  /** Keeps sending a save that has no answer, until it has one. */
+  async confirm(): Promise<void> {
+    if (this.confirming) return;
+    this.confirming = true;
+    const { editing, actions, context } = this;
+    for (; editing.sent && !context.closed.aborted; await pause(CONFIRM_MS, context.closed)) {
+      if (actions.busy) continue;
+      const stored = await editing.settle().catch(() => undefined);
+      if (editing.sent) continue;
+      this.dropPassingFailure();
+      this.changed();
+      if (stored && editing.saved?.inputRemains) void this.editorOf(stored).edit();
+    }
+    this.confirming = false;
+  }
+
   setOffer(left: KeptEdit | undefined): void {
     if (JSON.stringify(left) === JSON.stringify(this.left)) return;
     this.left = left;
     this.publish();
   }
 
-  /** Another tab has resumed the edit, or signed the user out. */
+  /** Another tab has resumed the edit, or the user has signed out. */
   async giveUp(): Promise<void> {
-    await this.editing.cancel();
+    this.left = undefined;
+    const cancelled = this.editing.cancel();
     this.changed();
+    await cancelled;
   }
 
   /** Stores now what is waiting to be stored. */
   flush(): void {
-    if (this.keepTimer !== undefined) this.keep();
+    if (this.cancelKeepTimer) this.keep();
   }
 
   stop(): void {
-    this.editing.stop();
+    this.locking.stop();
     this.display.stop();
     this.publish();
   }
 
   private get mayLock(): boolean {
-    const { draft, unlocked, line } = this.editing;
-    return !line && (!draft || unlocked);
-  }
-
-  private get holders(): Lock[] {
-    return this.editing.lock ? [] : this.display.locks.filter(({ sessionId }) => sessionId !== this.context.session.id);
+    const { draft, unlocked } = this.editing;
+    return !this.locking.line && (!draft || unlocked);
   }
 
   private get offer(): Offer | undefined {
     const { left } = this;
     if (!left || this.editing.draft?.hasInput) return undefined;
-    if (!left.hasInput && !this.holders.some(({ id }) => id === left.lockId)) return undefined;
+    if (!left.hasInput && !this.locking.holders.some(({ id }) => id === left.lockId)) return undefined;
     return { at: new Date(left.at).toISOString(), hasInput: left.hasInput };
   }
 
   private get mode(): EditorMode {
-    const { draft, lock, unlocked } = this.editing;
-    if (draft) return lock ? 'change' : unlocked ? 'unlocked' : 'new';
+    const { draft, unlocked } = this.editing;
+    if (draft) return this.locking.lock ? 'change' : unlocked ? 'unlocked' : 'new';
     return this.display.stored ? 'display' : this.display.missing ? 'missing' : 'loading';
   }
 
   private state(): EditorState {
-    const { path, display, busy, problem, holders, offer, mode } = this;
-    const { draft, lock, line, loss, idle, unconfirmed, saving } = this.editing;
-    const own = ({ id }: Lock): boolean => id === lock?.id;
+    const { path, display, offer, mode } = this;
+    const { busy, problem } = this.actions;
+    const { draft, saving, saved, sent, inDoubt, duplicateOf } = this.editing;
     const hasInput = draft?.hasInput ?? false;
+    const confirming = sent !== undefined && !saving;
     this.plantTree();
     return {
-      ...{ path, mode, hasInput, busy, problem, holders, loss, offer },
-      requests: lock ? this.editing.requests : [],
+      ...this.locking.state,
+      ...{ path, mode, hasInput, busy, problem, offer, saving, saved, confirming, duplicateOf },
       storedPath: display.stored?.path,
       root: this.tree?.root,
       revision: this.revision,
       version: (draft ?? display.stored)?.version,
       stale: display.stale,
-      lock: display.locks.find(own) ?? lock?.info,
-      endsAt: display.ending.find(own)?.expiresAt,
-      idleAt: idle.endsAt,
-      waiting: line !== undefined,
-      place: line?.place,
+      endsAt: display.ending.find(({ id }) => id === this.locking.lock?.id)?.expiresAt,
       changes: draft?.changes ?? [],
       unkept: this.unkept && hasInput,
-      unconfirmed: unconfirmed && !saving,
+      unconfirmed: confirming || (inDoubt && !saving),
     };
   }
 
@@ -257,67 +302,95 @@ export class EditorStore implements Editor {
     this.revision++;
   }
 
-  private async lock(): Promise<boolean> {
-    const contention = await this.editing.acquire();
-    if (!contention) return true;
-    const { external, holders } = contention;
-    this.display.locks = holders;
-    if (external) throw new Refusal('held-outside', 'Another application holds these rows. Try again in a moment.');
-    if (holders.length === 0) throw new Refusal('others-waiting', 'Others are waiting for it. Try again in a moment.');
-    return false;
+  /** A draft is merged only once it is known whether its last save went through. */
+  private async lock(acquire: () => Promise<boolean>): Promise<boolean> {
+    if (this.editing.sent && this.mayLock && (await this.savedAfterAll())) return false;
+    return this.mayLock ? this.editing.unlessDeleted(acquire()) : this.locking.lock !== undefined;
   }
 
-  private async freeLockOf({ lockId }: KeptEdit): Promise<void> {
-    if (lockId !== undefined) await this.context.session.breakLocks([lockId], 'Its tab was closed');
+  /** Whether a save that had no answer turns out to have stored the whole draft. */
+  private async savedAfterAll(): Promise<boolean> {
+    return (await this.editing.settle()) !== undefined && !this.editing.saved?.inputRemains;
   }
 
-  private async attempt(action: () => Promise<boolean>): Promise<boolean> {
-    if (this.busy || this.context.closed.aborted) return false;
-    [this.busy, this.problem] = [true, undefined];
+  /** Settles a save that had no answer, then saves whatever it did not store. */
+  private async saveAll(): Promise<EntityState | undefined> {
+    const { editing } = this;
+    const earlier = editing.sent && (await editing.settle());
+    if (earlier) {
+      if (!editing.saved?.inputRemains) return earlier;
+      const editor = this.editorOf(earlier);
+      if (editor !== this) {
+        const stored = (await editor.edit()) ? await editor.save() : undefined;
+        if (stored) editing.saved = { path: stored.path, inputRemains: false };
+        return stored;
+      }
+      await this.lock(() => this.locking.acquire());
+    }
+    return editing.draft && !editing.unlocked ? editing.save(editing.draft) : undefined;
+  }
+
+  /** After a create, the entity has an editor of its own. */
+  private editorOf({ path }: EntityState): EditorStore {
+    return this.editing.created ? this.context.of(path) : this;
+  }
+
+  private stored(entity: EntityState, rest: Draft | undefined): void {
+    const editor = this.editorOf(entity);
+    if (editor === this) {
+      this.display.remember(entity);
+      // The user has edited afresh instead of resuming.
+      if (this.left) this.context.kept.remove(this.path, this.left.tab);
+      this.left = undefined;
+    }
+    if (!rest) return;
+    editor.editing.carryOn(rest);
+    editor.changed();
+  }
+
+  private began(): void {
+    this.lostPlace = false;
+    this.editing.saved = undefined;
     this.stayActive();
     this.publish();
-    try {
-      return await action();
-    } catch (error) {
-      this.fail(error);
-      return false;
-    } finally {
-      this.busy = false;
-      this.changed();
-    }
   }
 
-  private fail(error: unknown): void {
-    const lost = hasCode(error, 'lock-lost') || hasCode(error, 'session-expired');
-    // The state tells of these as a loss.
-    if (lost || (hasCode(error, 'not-found') && this.editing.loss?.reason === 'deleted')) return;
-    this.problem = problemOf(error);
+  /** The service answers again, so a message that says it does not is no longer true. */
+  private dropPassingFailure(): void {
+    const { problem } = this.actions;
+    const passing = problem?.code === 'failed' && !(problem.cause instanceof Refusal) && !isFinalRefusal(problem.cause);
+    if (passing) this.actions.problem = undefined;
   }
 
   private entered(): void {
-    this.editing.workedAt = Date.now();
-    this.keepTimer ??= setTimeout(() => this.keep(), KEEP_DELAY_MS);
+    const { editing, actions } = this;
+    editing.workedAt = clock.wall();
+    const code = actions.problem?.code;
+    if (code === 'conflicts' && !editing.draft?.hasConflicts) actions.problem = undefined;
+    if (code === 'invalid' && !editing.draft?.hasErrors) actions.problem = undefined;
+    this.cancelKeepTimer ??= clock.after(KEEP_DELAY_MS, () => this.keep());
     this.stayActive();
     this.publish();
   }
 
   private changed(): void {
-    const held = this.editing.lock !== undefined;
+    const held = this.locking.lock !== undefined;
     // What went wrong under a lock is beside the point once that lock has ended.
-    if (this.held && !held) this.problem = undefined;
+    if (this.held && !held) this.actions.problem = undefined;
     this.held = held;
     this.display.outdate();
     this.keep();
     this.publish();
+    if (this.editing.sent) void this.confirm();
   }
 
   private keep(): void {
-    clearTimeout(this.keepTimer);
-    this.keepTimer = undefined;
+    this.cancelKeepTimer?.();
+    this.cancelKeepTimer = undefined;
     const { kept, closed } = this.context;
     if (closed.aborted) return;
-    const { record, draft, lock } = this.editing;
-    if (!record.hasInput && !lock) return kept.remove(this.path);
+    const { record, draft } = this.editing;
+    if (!record.hasInput && !record.waiting && !this.locking.lock) return kept.remove(this.path);
     const unkept = !kept.keep(record, draft && record.hasInput ? draft.serialize() : '');
     if (unkept === this.unkept) return;
     this.unkept = unkept;

@@ -1,5 +1,5 @@
 import type { ClientOptions } from '../client/index.js';
-import type { Editor } from './editor.js';
+import type { Editor, HeldLock } from './editor.js';
 import { EditorSet } from './editor-set.js';
 import type { EditorState } from './editor-state.js';
 
@@ -20,15 +20,22 @@ export interface Editors {
    * @throws RangeError for any other path.
    */
   of(path: string): Editor;
+  /**
+   * Always the same object for one path. Its `edit` takes the lock. A reload keeps it, and leaving the page frees it.
+   * @param path That of an entity, of a part of one, or of a resource.
+   */
+  holdLock(path: string): HeldLock;
+  /** Aborted by {@link close} and {@link signOut}, and when the user signs out in another tab. */
+  readonly closed: AbortSignal;
   /** Needs no `this`. */
   readonly subscribe: (listener: () => void) => () => void;
-  /** The states of the editors that hold a lock, wait for one, have input, or offer some. Needs no `this`. */
+  /** The states of the editors that hold a lock, wait for one, have lost either, have input, or offer some. Needs no `this`. */
   readonly getSnapshot: () => EditorState[];
   /** Whether {@link signOut} would release or discard anything, here or in another tab. */
   hasEdits(): boolean;
   /** Releases the locks and stops. The drafts are kept. */
   close(): Promise<void>;
-  /** Closes, and discards this user's drafts in all tabs of this browser. */
+  /** Closes the editors in all tabs of this browser, frees the locks of closed tabs, and discards this user's drafts. */
   signOut(): Promise<void>;
 }
 

@@ -1,4 +1,6 @@
 import type { LockEvent } from '../api/types.js';
+import { clock } from '../client/clock.js';
+import type { SentSave } from './sent-save.js';
 import type { ScopedStorage } from './tabs/storage.js';
 
 const WEEK_MS = 7 * 86_400_000;
@@ -12,7 +14,12 @@ export interface EditRecord {
   /** The lock that it has, or last had. */
   lockId: string | undefined;
   requests: LockEvent[];
+  dismissedAt?: number;
+  /** A save may have gone through. */
   unconfirmed: boolean;
+  /** That save, while the service can still be asked about it. */
+  sent?: SentSave;
+  waiting?: boolean;
 }
 
 export interface KeptEdit extends EditRecord {
@@ -26,7 +33,7 @@ const nameOf = ({ tab, path }: Pick<KeptEdit, 'tab' | 'path'>): string => `${tab
 function recordIn(text: string | undefined = ''): KeptEdit | undefined {
   try {
     const record = JSON.parse(text.slice(0, text.indexOf('\n'))) as KeptEdit;
-    return Date.now() - record.at < WEEK_MS ? record : undefined;
+    return clock.wall() - record.at < WEEK_MS ? record : undefined;
   } catch {
     return undefined;
   }

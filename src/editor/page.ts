@@ -15,15 +15,3 @@ export function onPage<Name extends keyof WindowEventMap>(
 export function onVisibilityChange(listener: () => void, signal: AbortSignal): void {
   if (inBrowser) document.addEventListener('visibilitychange', listener, { signal });
 }
-
-/** Ends early once the signal is aborted. */
-export function pause(ms: number, signal?: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const end = (): void => (clearTimeout(timer), signal?.removeEventListener('abort', end), resolve());
-    const timer = setTimeout(end, signal?.aborted ? 0 : ms);
-    signal?.addEventListener('abort', end);
-  });
-}
-
-/** `crypto.randomUUID` is missing on plain HTTP. */
-export const randomId = (): string => crypto.getRandomValues(new Uint32Array(4)).join('-');

@@ -30,16 +30,21 @@ export interface Row {
   readonly key: string;
   /** It is not stored yet. */
   readonly added: boolean;
-  /** The save will delete it. An added row that is removed simply goes. */
+  /** The save will delete it. An added row that is removed simply goes, unless a save may have stored it. */
   readonly removed: boolean;
   /** The user has added, removed or changed it, or a row below it. */
   readonly dirty: boolean;
   /** {@link restore} or {@link remove} settles it. */
   readonly conflict: RowConflict | undefined;
+  /**
+   * The user added this row, and a save that got no answer may have stored it already: a new row with the same values
+   * is there. Its `conflict` is `changed`. {@link restore} keeps both, and {@link remove} only the stored one.
+   */
+  readonly duplicate: boolean;
   /** Why the last save was refused, by column. The empty name is the row as a whole. */
   readonly errors: ReadonlyMap<string, string>;
 
-  /** A child's rows, with the removed ones. A `one` child has one or none. */
+  /** A child's rows, with the removed ones. A `one` child has at most one that is not removed. */
   rows(child: string): Row[];
   /** What the user entered, or else what is stored. */
   text(column: string): FieldText;
@@ -55,7 +60,7 @@ export interface Row {
   /** Undefined takes the input back. Unparsed input is kept and merged like any other, but stops a save. */
   enter(column: string, input: FieldText | Unparsed | undefined): void;
   settle(column: string, keep: 'mine' | 'theirs'): void;
-  /** @returns The new row. Nothing if the change was ignored, or a `one` child has its row already. */
+  /** @returns The new row. Nothing if the change was ignored, or a `one` child has a row that is not removed. */
   add(child: string): Row | undefined;
   remove(): void;
   restore(): void;

@@ -1,4 +1,5 @@
 import { overlaps } from '../api/path-text.js';
+import { clock } from '../client/clock.js';
 import { isHidden, onVisibilityChange } from './page.js';
 import type { EventFeed } from './tabs/event-feed.js';
 
@@ -18,21 +19,21 @@ export interface Watch {
 
 /** Keeps something current while the page is visible, one load at a time. Returns a function that asks for a load. */
 export function watch(feed: EventFeed, { path, signal, load, report }: Watch): () => void {
-  let timer: ReturnType<typeof setTimeout> | undefined;
+  let cancelTimer: (() => void) | undefined;
   let loading = false;
   let stale = false;
 
   async function run(): Promise<void> {
     if (signal.aborted) return;
     [loading, stale] = [true, false];
-    const started = performance.now();
+    const started = clock.steady();
     const failure = await load().catch((error: unknown) => error);
     if (signal.aborted) return;
     report(failure);
     loading = false;
     // A slow load is repeated less often.
-    const poll = Math.min(Math.max(POLL_MS, 10 * (performance.now() - started)), 10 * POLL_MS);
-    timer = setTimeout(() => isHidden() || void run(), stale ? GAP_MS : poll);
+    const poll = Math.min(Math.max(POLL_MS, 10 * (clock.steady() - started)), 10 * POLL_MS);
+    cancelTimer = clock.after(stale ? GAP_MS : poll, () => isHidden() || void run());
     stale = false;
   }
 
@@ -40,14 +41,14 @@ export function watch(feed: EventFeed, { path, signal, load, report }: Watch): (
     if (stale || isHidden()) return;
     stale = true;
     if (loading) return;
-    clearTimeout(timer);
-    timer = setTimeout(() => void run(), GAP_MS);
+    cancelTimer?.();
+    cancelTimer = clock.after(GAP_MS, run);
   }
 
   const unsubscribe = feed.listeners.add((event) => {
     if (!event || path === undefined || event.paths.some((each) => overlaps(each, path))) refresh();
   });
-  signal.addEventListener('abort', () => (unsubscribe(), clearTimeout(timer)));
+  signal.addEventListener('abort', () => (unsubscribe(), cancelTimer?.()));
   onVisibilityChange(refresh, signal);
   void run();
   return refresh;

@@ -65,7 +65,7 @@ test('three levels, a `one` child and composite natural keys are created and cha
     racks: [{ slots: [{ slot: 1 }, { slot: 2 }] }],
   });
 
-  await page.getByRole('link', { name: 'All sites' }).click();
+  await page.getByRole('link', { name: 'Back to the list' }).click();
   await page.getByRole('link', { name: 'a/b, 50% ü?#, 1' }).click();
   await edit(page);
   await press(page, 'Remove Address');

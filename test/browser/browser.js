@@ -1,9 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import axe from 'axe-core';
-import { chromium } from 'playwright-core';
-
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
+import { chromium, firefox } from 'playwright-core';
 
 /** The browser resolves it to loopback, but does not count it as a secure context. */
 export const INSECURE_HOST = 'console.test';
@@ -14,11 +12,30 @@ const FLAGS = [
   `--host-resolver-rules=MAP ${INSECURE_HOST} 127.0.0.1`,
 ];
 
-function findChromium() {
-  const onPath = process.env.PATH.split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)));
-  const found = process.env.ENTITY_LOCK_TEST_CHROMIUM ?? onPath.find((path) => existsSync(path));
-  if (!found) throw new Error('Chromium is not on PATH. Install it, or set ENTITY_LOCK_TEST_CHROMIUM to its path.');
+/** Firefox looks up no name, so it cannot reach its maker's update and telemetry services. */
+const FIREFOX_PREFERENCES = {
+  'network.dns.disabled': true,
+  'network.proxy.type': 0,
+  'network.connectivity-service.enabled': false,
+};
+
+/** The path of a program that has one of these names, unless the environment variable gives another. */
+export function findProgram(variable, names) {
+  const folders = [...process.env.PATH.split(delimiter), '/usr/sbin'];
+  const found =
+    process.env[variable] ?? folders.flatMap((folder) => names.map((name) => join(folder, name))).find(existsSync);
+  if (!found) throw new Error(`${names[0]} is not on PATH. Install it, or set ${variable} to its path.`);
   return found;
+}
+
+function launch() {
+  if (process.env.ENTITY_LOCK_TEST_BROWSER === 'firefox') {
+    const executablePath = findProgram('ENTITY_LOCK_TEST_FIREFOX', ['firefox-esr', 'firefox']);
+    // This channel drives an ordinary Firefox, through WebDriver BiDi.
+    return firefox.launch({ channel: 'moz-firefox', executablePath, firefoxUserPrefs: FIREFOX_PREFERENCES });
+  }
+  const executablePath = findProgram('ENTITY_LOCK_TEST_CHROMIUM', ['chromium', 'chromium-browser', 'google-chrome']);
+  return chromium.launch({ executablePath, args: FLAGS });
 }
 
 /**
@@ -29,7 +46,7 @@ export function useBrowser() {
   let browser;
   const faults = [];
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath: findChromium(), args: FLAGS });
+    browser = await launch();
   });
   afterEach(async () => {
     for (const context of browser.contexts()) await context.close();
@@ -41,7 +58,7 @@ export function useBrowser() {
   return async function visit(url, user, { init, clock, origins = [], ...options } = {}) {
     const allowed = [new URL(url).origin, ...origins];
     const context = await browser.newContext(options);
-    context.setDefaultTimeout(30_000);
+    context.setDefaultTimeout(Number(process.env.ENTITY_LOCK_TEST_BROWSER_TIMEOUT_MS ?? 30_000));
     context.on('weberror', (error) => faults.push(error.error().stack));
     context.on('console', (message) => /Content Security Policy/.test(message.text()) && faults.push(message.text()));
     context.on(
@@ -104,3 +121,9 @@ export async function breakLock(api, page) {
   await api.reset();
   await sees(page, 'You lost the lock.');
 }
+
+/** Goes to another page of the console without loading it again. */
+export const go = (page, route) => page.evaluate((hash) => void (location.hash = hash), `#/${route}`);
+
+/** Holds back the next request that matches. Resolves to its route once the page has sent it. */
+export const holdBack = (page, pattern) => new Promise((resolve) => void page.route(pattern, resolve, { times: 1 }));

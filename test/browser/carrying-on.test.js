@@ -1,3 +1,5 @@
+import { startHttpProxy } from '../client/http-proxy.js';
+import { eventually } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
 import { useService } from '../support/service.js';
 import { at, breakLock, button, edit, field, press, save, sees, useBrowser } from './browser.js';
@@ -15,8 +17,8 @@ async function editing(path) {
 test('after the session has ended, the input survives a reload and is saved under a new lock', async () => {
   const page = await editing('invoices/1');
   await field(page, 'Note').fill('Typed under the first lock');
-  const heartbeat = await page.waitForRequest('**/v1/session/heartbeat');
-  await api.delete('/v1/session', { 'Lock-Session': heartbeat.headers()['lock-session'] });
+  const check = await page.waitForRequest(/\/v1\/session\b/);
+  await api.delete('/v1/session', { 'Lock-Session': check.headers()['lock-session'] });
   await sees(page, 'You lost the lock.');
   await field(page, 'Customer').fill('Typed without a lock');
   await page.reload();
@@ -105,8 +107,10 @@ test('a save without a network keeps the input, and works when the network is ba
   await page.context().setOffline(true);
   await press(page, 'Save');
   await sees(page.locator('form'), 'The service cannot be reached.');
+  await sees(page, 'Your last save got no answer. It is being sent again');
   await page.context().setOffline(false);
-  await save(page);
+  await sees(page, 'Saved.');
+  await eventually(async () => (await page.getByRole('alert').allTextContents()).join('') === '');
   expect((await api.data('invoices/9')).note).toBe('Typed offline');
 });
 
@@ -120,6 +124,23 @@ test('a save whose reply is lost is recognised, and its new row is not added twi
   await save(page);
   await sees(page, 'Once');
   expect((await api.data('invoices/12')).positions).toHaveLength(3);
+});
+
+test('a create that the browser resends by itself is stored once', async () => {
+  const proxy = await startHttpProxy(api.url);
+  try {
+    const page = await visit(`${proxy.url}/#/new/invoices`, 'Accounts');
+    // The sample's rule for unique numbers would refuse a second invoice, and the page would then say so.
+    for (const name of ['Number', 'Customer']) await field(page, name).fill('Resent');
+    const posts = [];
+    page.on('request', (request) => request.url().endsWith('/entities/invoices') && posts.push(request));
+    void proxy.trap(/^POST .*invoices$/).then(({ forward, response }) => forward().then(() => response.destroy()));
+    await save(page);
+    expect([posts.length, proxy.seen.filter((name) => /^POST .*invoices$/.test(name)).length]).toEqual([1, 2]);
+    expect((await api.get('/v1/entities/invoices?filter[customer]=Resent')).body.items).toHaveLength(1);
+  } finally {
+    await proxy.close();
+  }
 });
 
 test('a user who types while waiting for the lock keeps the caret when it comes', async () => {

@@ -86,4 +86,6 @@ test('a read-only user sees the entity and its holder, and is offered nothing', 
     await (await admin().session('Accounts')).lock('invoices/2');
     await sees(page, 'Accounts has been editing');
     expect(await page.getByRole('button').count()).toBe(0);
+    await page.evaluate(() => (location.hash = '#/new/invoices'));
+    await sees(page, 'You may not create records');
   }));

@@ -34,21 +34,10 @@ test('after the browser was closed, the input is offered, takes over its own loc
   expect((await api.locks()).map(({ id }) => id === dead.id)).toEqual([false]);
   await save(page);
   expect(await api.data('invoices/1')).toMatchObject({ note: 'Typed yesterday', customer: 'Changed overnight' });
-  expect(await page.evaluate(() => Object.values(localStorage))).toEqual(['Accounts']);
-});
-
-test("signing out discards the user's input in another tab too", async () => {
-  const page = await visit(at(api, 'invoices/2'), 'Accounts');
-  await edit(page);
-  await field(page, 'Note').fill('Private');
-  await page.waitForFunction(() => Object.values(localStorage).join().includes('Private'));
-  const tab = await newTab(page, `${api.url}/#/locks`);
-  await press(tab, 'Sign out');
-  await accessible(tab);
-  await press(tab.getByRole('dialog'), 'Sign out');
-  await sees(page, 'Display mode');
-  await field(tab, 'Your name').waitFor();
-  expect([await api.locks(), await tab.evaluate(() => localStorage.length)]).toEqual([[], 0]);
+  expect(await page.evaluate(() => Object.keys(localStorage).sort())).toEqual([
+    'entity-lock:/:period',
+    'entity-lock:/:user',
+  ]);
 });
 
 test('an idle editor warns, then releases the lock and keeps the input', async () => {

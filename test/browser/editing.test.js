@@ -91,7 +91,7 @@ test('each refusal appears beside its field, and the lock and the input stay', a
   await field(page, 'Positions row 2, Quantity').fill('1');
   await field(page, 'Number').fill('INV-1006');
   await press(page, 'Save');
-  expect(await errorOf(page, 'Number')).toMatch(/same number/);
+  expect(await errorOf(page, 'Number')).toBe('Is already in use');
 
   await field(page, 'Number').fill('INV-5');
   await save(page);

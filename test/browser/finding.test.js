@@ -38,7 +38,7 @@ test('the list has the model’s columns and order, and Back returns to the same
   await startsWith(page, 3, 6);
   await follow(page, 'Next');
   await startsWith(page, 63, 66);
-  for (const goBack of [() => page.goBack(), () => follow(page, 'All orders')]) {
+  for (const goBack of [() => page.goBack(), () => follow(page, 'Back to the list')]) {
     await follow(page, '66');
     await sees(page, 'Display mode');
     await goBack();

@@ -114,7 +114,7 @@ describe('a reference', () => {
     await field(page, 'Customer').fill('999');
     await press(page, 'Save');
     await sees(page, 'Nothing was saved.');
-    await eventually(async () => /^There is no customer 999/.test(await errorOf(page, 'Customer')));
+    await eventually(async () => (await errorOf(page, 'Customer')) === 'Nothing matches “999”.');
   });
 });
 

@@ -1,3 +1,4 @@
+import { eventually } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
 import { useService } from '../support/service.js';
 import { answer, at, button, edit, field, newTab, press, save, sees, useBrowser } from './browser.js';
@@ -63,9 +64,11 @@ test('more tabs than the browser has connections all hold locks and hear events,
   const [lock] = await api.locks('?path=invoices/16');
   const other = await api.session('Warehouse');
   const last = tabs.at(-1);
-  // A request that is made before the next tab has taken over the stream is not replayed.
-  const asking = setInterval(() => other.post(`/v1/locks/${lock.id}/release-request`, {}), 300);
-  await sees(last, 'Warehouse asked for this lock').finally(() => clearInterval(asking));
+  const streams = async () =>
+    (await last.evaluate(() => navigator.locks.query())).held.filter(({ name }) => name.includes('events'));
+  await eventually(async () => (await streams()).length === 1);
+  await other.post(`/v1/locks/${lock.id}/release-request`, {});
+  await sees(last, 'Warehouse asked for this lock');
   await save(last);
 });
 
@@ -80,6 +83,6 @@ test('the edit goes on after a visit to another page, and signing out releases i
   await press(page, 'Sign out');
   await press(page.getByRole('dialog'), 'Sign out');
   await answer(page, 'Your name', 'Warehouse');
-  await sees(page, 'Display mode');
+  await sees(page, 'INV-1001');
   expect(await api.locks()).toEqual([]);
 });

@@ -36,6 +36,12 @@ export function stopClientClock() {
   return {
     advance,
     until,
+    /** Lets time pass about ten times as fast as it really does, during each test of the file. */
+    hurry() {
+      let ticker;
+      beforeEach(() => void (ticker = setInterval(advance, 20, STEP_MS)));
+      afterEach(() => clearInterval(ticker));
+    },
     now: () => steady,
     setWallBy: (ms) => void (wallLead += ms),
     /** Lets time pass until the promise has settled. */

@@ -116,14 +116,55 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
     for (const skew of [HOUR_MS, -2 * HOUR_MS]) {
       clock.setWallBy(skew);
       await session.heartbeat();
-      const [{ expiresAt }, since] = [lock.info, clock.now()];
-      await clock.until(() => lock.lost.aborted || (lock.info.expiresAt > expiresAt && clock.now() > since + 2000));
+      const [asked, since] = [proxy.seen.length, clock.now()];
+      await clock.until(() => lock.lost.aborted || (proxy.seen.length > asked && clock.now() > since + 2000));
       expect(lock.lost.aborted).toBe(false);
     }
     proxy.silent = 'requests';
     clock.setWallBy(HOUR_MS);
     clock.advance(2000);
     expect(lock.lost.reason.code).toBe('session-expired');
+  });
+
+  test('a held lock is checked every five seconds, but its session is extended only three times in its life', async () => {
+    const { proxy, open } = await behindProxy(api);
+    await (await open(30)).lock('invoices/4');
+    await clock.until(() => proxy.seen.length === 4);
+    expect(proxy.seen.slice(2)).toEqual(['GET /v1/session?extend=false', 'POST /v1/session/heartbeat']);
+  });
+
+  describe('stores a write once although its reply is lost', () => {
+    const loseReply = (proxy, pattern) =>
+      void proxy.trap(pattern).then(({ forward, response }) => forward().then(() => response.destroy()));
+
+    test('be it a create, an update, a save or a delete', async () => {
+      const { proxy, client, open } = await behindProxy(api);
+      const session = await open();
+      const through = (pattern, write) => (loseReply(proxy, pattern), clock.during(write()));
+      const line = { description: 'once', quantity: 1, unit_price: 1 };
+      const { path, version } = await through(/^POST .*invoices$/, () =>
+        client.create('invoices', { number: 'L', customer: 'c' }),
+      );
+      await through(/^PUT/, () => client.update(path, { note: 'n' }, version));
+      const { entity } = await through(SAVE, () => session.edit(path, () => ({ positions: [line] })));
+      expect(entity.data).toMatchObject({ note: 'n', positions: [{ description: 'once' }] });
+      await through(/^DELETE .*entities/, () => client.delete(path, entity.version));
+      expect((await client.list('invoices', { filter: { number: 'L' } })).items).toEqual([]);
+    });
+
+    test('and says that the outcome is unknown if the service has lost its keys', async () => {
+      const forgetful = (url, request) =>
+        fetch(
+          url,
+          request.headers['Idempotency-Store']
+            ? { ...request, headers: { ...request.headers, 'Idempotency-Store': 'memory-gone' } }
+            : request,
+        );
+      const { proxy, client } = await behindProxy(api, { fetch: forgetful });
+      void proxy.trap(/^POST/).then(({ response }) => response.destroy());
+      const created = clock.during(client.create('invoices', { number: 'G', customer: 'c' }));
+      await expect(created).rejects.toMatchObject({ code: 'outcome-unknown' });
+    });
   });
 
   describe('holds nothing that its caller does not know of', () => {
@@ -143,6 +184,17 @@ describe.each(strategies)('the client on a bad network, under %s', (strategy) =>
       await expect(asked).rejects.toThrow();
       await clock.until(async () => (await api.locks()).length === 1);
       expect([(await api.locks())[0].id, lock.lost.aborted]).toEqual([lock.id, false]);
+    });
+
+    test('when the reply to lockNext is cut', async () => {
+      const { proxy, open } = await behindProxy(api);
+      const trapped = proxy.trap(LOCK);
+      const asked = (await open()).lockNext({ type: 'invoices' });
+      const { forward, response } = await trapped;
+      expect((await forward()).status).toBe(201);
+      response.destroy();
+      await expect(asked).rejects.toThrow();
+      await nothingHeld();
     });
 
     test('when an aborted request reaches the service only after later heartbeats', async () => {

@@ -222,6 +222,51 @@ describe.each(strategies)('the client under %s', (strategy) => {
     expect(types).toEqual(['locked', 'released']);
   });
 
+  test('a lock without data, a take-over, and what the heartbeat says of both', async () => {
+    const [first, second, other] = await Promise.all(['a', 'a', 'b'].map(open));
+    const heard = [];
+    first.onHeartbeat((state) => heard.push(state));
+    const { lock } = await first.lock('invoices/15', { read: false });
+    await other.requestRelease(lock.id, 'soon');
+    await eventually(async () => (await first.heartbeat()).requests.length > 0);
+    expect([lock.entities, heard.at(-1).requests]).toMatchObject([[], [{ lockId: lock.id, by: 'b', message: 'soon' }]]);
+    expect((await other.lock('invoices/15', { takeOver: 'own' })).acquired).toBe(false);
+    expect((await second.edit('invoices/15', () => ({ note: 'mine' }), { takeOver: 'own' })).acquired).toBe(true);
+    await first.heartbeat();
+    expect([lock.lost.reason.details, heard.at(-1).ended]).toMatchObject([
+      { reason: 'broken' },
+      [{ id: lock.id, by: 'a' }],
+    ]);
+  });
+
+  test('lockNext gives each job another entity, until none is left', async () => {
+    const query = { type: 'invoices', filter: { id: { gte: 20, lte: 22 } }, sort: ['-id'], limit: 2 };
+    const locks = [];
+    for (const user of ['a', 'b', 'c']) locks.push(await (await open(user)).lockNext(query));
+    expect(locks.map((lock) => lock?.entities.map(({ data }) => data.id).sort())).toEqual([[21, 22], [20], undefined]);
+    expect((await client.locks({ path: ['invoices/20', 'invoices/21', 'invoices/1'] })).items).toHaveLength(2);
+  });
+
+  test('a page token keeps and ends its session without a credential', async () => {
+    const session = await client.openSession({ user: 'a', page: true });
+    await session.lock('invoices/16');
+    session.detach();
+    const page = await new LockClient({ url: api.url }).resumeSession(session.token);
+    expect((await page.heartbeat()).locks).toHaveLength(1);
+    await expect(page.lock('invoices/17')).rejects.toMatchObject({ code: 'unauthorized' });
+    await page.close();
+    expect((await client.locks()).items).toEqual([]);
+  });
+
+  test("a row is added beside another's lock, and once for one key", async () => {
+    const { positions } = (await client.read('invoices/18')).data;
+    await (await open('a')).lock(`invoices/18/positions/${positions[0].id}`);
+    const add = () =>
+      client.add('invoices/18', 'positions', { description: 'd', quantity: 1, unit_price: 1 }, { idempotencyKey: 'k' });
+    expect((await add()).path).toBe((await add()).path);
+    expect((await client.read('invoices/18')).data.positions).toHaveLength(positions.length + 1);
+  });
+
   test('create, list, optimistic write and delete', async () => {
     const { path, version } = await client.create('invoices', { number: 'C-1', customer: 'c' });
     expect((await client.list('invoices', { after: '36' })).items).toMatchObject([{ path }]);
@@ -241,6 +286,13 @@ test.each([
     ${declare} lock = result.acquired ? result.lock : undefined;`;
   const settings = { lib: ['lib.es2023.d.ts', 'lib.webworker.d.ts', ...more], types: [] };
   expect(typeErrors({ 'test/client/program.ts': program }, settings)).toBe('');
+});
+
+test('claims travel as ASCII', async () => {
+  let sent;
+  const fetch = async (_url, { headers }) => ((sent = headers['Lock-Claims']), Response.json({}));
+  await new LockClient({ url: '', fetch, claims: { tid: 'Süd 😀' } }).identity();
+  expect([JSON.parse(sent), /^[ -~]+$/.test(sent)]).toEqual([{ tid: 'Süd 😀' }, true]);
 });
 
 test("contention carries the service's `outside`", async () => {

@@ -1,5 +1,8 @@
 import { AgreedLocks } from '../../dist/editor/tabs/agreed-locks.js';
+import { stopClientClock } from '../client/client-clock.js';
 import { eventually } from '../support/api.js';
+
+stopClientClock().hurry();
 
 const tabs = [];
 afterEach(() => tabs.splice(0).forEach(({ closing }) => closing.abort()));

@@ -1,48 +1,24 @@
 import { openEditors } from 'entity-lock/editor';
+import { stopClientClock } from '../client/client-clock.js';
 import { eventually } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
 import { strategies, useService } from '../support/service.js';
+import { memoryStorage, reaches, useTabs } from './tabs.js';
 
-function memoryStorage() {
-  const items = new Map();
-  return {
-    items,
-    get length() {
-      return items.size;
-    },
-    key: (index) => [...items.keys()][index] ?? null,
-    getItem: (key) => items.get(key) ?? null,
-    setItem: (key, value) => void items.set(key, value),
-    removeItem: (key) => void items.delete(key),
-  };
-}
-
-/** A closed tab does not end its session. */
-const leavingTheSession = (url, request) =>
-  request.method === 'DELETE' && url.endsWith('/session') ? Promise.reject(new TypeError('gone')) : fetch(url, request);
-
-const reaches = (editor, test) => eventually(() => test(editor.getSnapshot()) && editor.getSnapshot(), 60_000);
+const clock = stopClientClock();
+clock.hurry();
 
 describe.each(strategies)('the editor under %s', (strategy) => {
   const database = useDatabase();
   const api = useService(database, { strategy });
-  const opened = [];
-  afterEach(() => Promise.all(opened.splice(0).map((editors) => editors.close())));
-
-  async function open(path, options) {
-    const editors = await openEditors({ url: api.url, user: 'Accounts', ...options });
-    opened.push(editors);
-    const editor = editors.of(path);
-    editor.subscribe(() => {});
-    return { editors, editor, root: () => editor.getSnapshot().root };
-  }
+  const open = useTabs(api);
 
   /** Enters something, and goes as a closed tab does. */
   async function abandon(path, storage, enter = (root) => root.enter('note', 'Left behind')) {
-    const { editors, editor, root } = await open(path, { storage, fetch: leavingTheSession });
+    const { closeTab, editor, root } = await open(path, { storage });
     await editor.edit();
     enter(root());
-    await editors.close();
+    await closeTab();
   }
 
   test('a snapshot lasts until a change, which renews only the changed row and those above it', async () => {
@@ -126,7 +102,7 @@ describe.each(strategies)('the editor under %s', (strategy) => {
     const storage = memoryStorage();
     await abandon('invoices/6', storage);
     const [[key, text]] = storage.items;
-    const aged = (days) => text.replace(/"at":\d+/, `"at":${Date.now() - days * 86_400_000}`);
+    const aged = (days) => text.replace(/"at":\d+/, `"at":${Number(/"at":(\d+)/.exec(text)[1]) - days * 86_400_000}`);
     storage.setItem(key, aged(6.9));
     expect((await open('invoices/6', { storage })).editor.getSnapshot().offer).toBeDefined();
     storage.setItem(key, aged(7.1));
@@ -141,20 +117,124 @@ describe.each(strategies)('the editor under %s', (strategy) => {
     expect(await reaches(editor, ({ unkept }) => unkept)).toMatchObject({ mode: 'new', hasInput: true });
   });
 
-  test('a save that was never answered is still marked when its draft is resumed', async () => {
+  test.each(['edit', 'wait'])('%s and cancel in one go leave no lock, and a call after them gets one', async (take) => {
+    const { editors, editor } = await open('invoices/9');
+    for (const store of [
+      editor,
+      editors.holdLock('invoices/9/positions/' + (await api.data('invoices/9')).positions[0].id),
+    ]) {
+      await Promise.all([store[take](), store.cancel()]);
+      await eventually(async () => (await api.locks()).length === 0);
+      const results = await Promise.all([store[take](), store.cancel(), store[take]()]);
+      await eventually(async () => (await api.locks()).map(({ id }) => id).join() === store.getSnapshot().lock.id);
+      expect(results.slice(1)).toEqual([true, true]);
+      await Promise.all([store.cancel(), store[take](), store.cancel()]);
+      await eventually(async () => (await api.locks()).length === 0);
+      expect(store.getSnapshot()).toMatchObject({ lock: undefined, waiting: false, busy: false });
+    }
+  });
+
+  test('resuming keeps the lock from one who waits, and a fresh save ends the offer', async () => {
     const storage = memoryStorage();
-    const losingReplies = async (url, request) => {
-      const reply = await fetch(url, request);
-      if (request.method === 'POST' && url.endsWith('/invoices')) throw new TypeError('lost');
-      return reply;
-    };
-    const first = await open('invoices', { storage, fetch: losingReplies });
-    first.root().enter('number', 'NEW-1');
-    await first.editor.save();
-    await first.editors.close();
-    const { editor, root } = await open('invoices', { storage });
-    await editor.resume();
-    expect([root().text('number'), editor.getSnapshot().unconfirmed]).toEqual(['NEW-1', true]);
+    await abandon('invoices/10', storage);
+    const [dead] = await api.locks();
+    const other = await api.session('Sales');
+    const waiting = other.lock('invoices/10', { waitMs: 60_000 });
+    await api.waiters(dead, 1);
+    const resumed = await open('invoices/10', { storage });
+    expect(await resumed.editor.resume()).toBe(true);
+    await resumed.closeTab();
+    await api.break((await api.locks())[0]);
+    await other.unlock(await waiting);
+
+    const { editor, root, state } = await open('invoices/10', { storage });
+    expect(state().offer).toBeDefined();
+    await editor.edit();
+    root().enter('note', 'Afresh');
+    await editor.save();
+    expect([state().offer, storage.length]).toEqual([undefined, 0]);
+  });
+
+  test('a request or a take-over goes only to the lock that the user saw', async () => {
+    const [first, second] = [await api.session('First'), await api.session('Second')];
+    const seen = await first.lock('invoices/11');
+    const { editor, state } = await open('invoices/11');
+    await first.unlock(seen);
+    const lock = await second.lock('invoices/11');
+    await reaches(editor, ({ holders }) => holders[0]?.user === 'Second');
+    expect(await editor.requestRelease('Please', [seen])).toBe(false);
+    expect(state().problem.message).toBe('That lock has ended, so your request was not sent.');
+    expect(await editor.takeOver('Urgent', [seen])).toBe(false);
+    expect(await api.locks()).toMatchObject([{ id: lock.id }]);
+  });
+
+  test('a request for release is heard without its event, and stays dismissed', async () => {
+    let checks = 0;
+    function deaf(url, request) {
+      if (url.includes('/session')) checks++;
+      return url.endsWith('/events') ? Promise.reject(new TypeError('no')) : fetch(url, request);
+    }
+    const { editor, state } = await open('invoices/12', { fetch: deaf });
+    await editor.edit();
+    const other = await api.session('Sales');
+    await other.post(`/v1/locks/${state().lock.id}/release-request`, { message: 'Soon?' });
+    expect((await reaches(editor, ({ requests }) => requests[0])).requests).toMatchObject([
+      { by: 'Sales', message: 'Soon?' },
+    ]);
+    editor.dismissRequests();
+    const before = checks;
+    await eventually(() => checks > before + 1);
+    expect(state().requests).toEqual([]);
+    await other.break(state().lock, 'Now');
+    expect((await reaches(editor, ({ loss }) => loss?.by)).loss).toEqual({
+      reason: 'broken',
+      by: 'Sales',
+      message: 'Now',
+    });
+  });
+
+  test('a wait outlasts an outage, and says why if another edit ends it', async () => {
+    const other = await api.session('Sales');
+    const lock = await other.lock(['invoices/13', 'invoices/14']);
+    const { editors, editor, net } = await open('invoices/13');
+    const served = editor.wait();
+    await reaches(editor, ({ place }) => place === 1);
+    net.cut();
+    await reaches(editor, ({ waiting, reconnecting }) => waiting && reconnecting);
+    net.fault = undefined;
+    await api.waiters(lock, 1);
+    const second = editors.of('invoices/14');
+    await other.unlock(lock);
+    expect(await served).toBe(true);
+    await other.lock('invoices/14');
+    expect(await second.wait()).toBe(false);
+    expect(editors.getSnapshot()).toMatchObject([{ mode: 'change' }, { problem: { code: 'holds-another' } }]);
+  });
+
+  test('a held lock has no data, gives its lease, and tells its holders and its loss', async () => {
+    const other = await api.session('Sales');
+    const lock = await other.lock('invoices/15');
+    const { editors } = await open('invoices/1');
+    const hold = editors.holdLock('invoices/15');
+    hold.subscribe(() => {});
+    await reaches(hold, ({ holders }) => holders[0]?.user === 'Sales');
+    expect([await hold.edit(), editors.holdLock('invoices/15') === hold]).toEqual([false, true]);
+    const served = hold.wait();
+    await reaches(hold, ({ place }) => place === 1);
+    await other.unlock(lock);
+    expect(await served).toBe(true);
+    const { lease, lock: own } = hold.getSnapshot();
+    expect(lease).toEqual(own.fence && { lockId: own.id, fence: own.fence, sessionToken: expect.any(String) });
+    await other.break(own, 'Urgent');
+    expect(await reaches(hold, ({ loss }) => loss?.by)).toMatchObject({
+      lease: undefined,
+      saved: false,
+      loss: { by: 'Sales' },
+    });
+    if (!lease) return;
+    await hold.edit();
+    await api.with({ 'Lock-Session': lease.sessionToken }).save(hold.getSnapshot().lock, []);
+    expect(await reaches(hold, ({ saved }) => saved)).toMatchObject({ lock: undefined, loss: undefined });
   });
 
   test('an idle editor releases its lock and keeps its input', async () => {
@@ -180,7 +260,7 @@ describe.each(strategies)('the editor under %s', (strategy) => {
       return fetch(url, request);
     }
     for (const user of ['First', 'Second']) {
-      const { editor } = await open('invoices/8', { user, fetch: user === 'Second' ? counting : undefined });
+      const { editor } = await open('invoices/8', { user, ...(user === 'Second' && { fetch: counting }) });
       line.push({ editor, served: editor.wait() });
       await reaches(editor, ({ place }) => place === line.length);
     }

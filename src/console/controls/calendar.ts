@@ -4,10 +4,17 @@ import { formatTime } from '../locale/times.js';
 import { h } from '../view/dom.js';
 import type { Entry } from './control.js';
 
-/** A value as the part that the browser's picker knows, its seconds, and its offset. */
+/** The picker has no zone, so it shows an instant as the browser's clock does. Each day then gets its own offset. */
+function localTimeOf(value: string): string | undefined {
+  const [, time, fraction = '', zone] = /^(.{19})(\.\d+)?(Z|[+-]\d\d:\d\d)$/.exec(value) ?? [];
+  const utc = zone && new Date(`${time}${zone}`).toJSON()?.slice(0, 19);
+  return wallTimeOf(locale, utc ? `${utc}${fraction}Z` : value)?.[0];
+}
+
+/** A value as the part that the browser's picker knows, its seconds, and the offset of a time of day. */
 function split({ column, text }: Entry): [picked: string, seconds: string, offset: string] {
   const value = text() ?? '';
-  const shown = column.kind.startsWith('datetime') ? wallTimeOf(locale, value)?.join('') : value;
+  const shown = column.kind.startsWith('datetime') ? localTimeOf(value) : value;
   const parts = /^(\d{4}-\d\d-\d\d(?:T\d\d:\d\d)?|(?!24)\d\d:\d\d)(:[\d.]+)?([+-][\d:]+)?$/.exec(shown ?? '');
   return [parts?.[1] ?? '', parts?.[2] ?? '', parts?.[3] ?? ''];
 }

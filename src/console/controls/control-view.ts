@@ -1,5 +1,6 @@
 import { notationFor } from '../locale/browser-locale.js';
 import type { Targets } from '../references.js';
+import { afterClick } from '../view/clicks.js';
 import { button, fill, h } from '../view/dom.js';
 import type { Ask, Choice, Control, Entry } from './control.js';
 import { notationBox } from './notation-box.js';
@@ -51,6 +52,12 @@ export class ControlView {
     const asked = `${choices.length} ${question}`;
     if (asked === this.asked) return;
     this.asked = asked;
+    // Leaving a field for a button can bring up a question, which moves that button.
+    if (this.element.isConnected) afterClick(() => this.draw(question, choices));
+    else this.draw(question, choices);
+  }
+
+  private draw(question: string, choices: Choice[]): void {
     const buttons = choices.map(({ content, take }) => {
       const element = button('', () => (take(), this.input.focus()));
       fill(element, content);

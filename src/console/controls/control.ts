@@ -7,6 +7,8 @@ export interface Entry {
   id: string;
   label: string;
   column: ColumnDescription;
+  /** The field has a star, so emptied text is a missing value. */
+  required?: boolean;
   /** Undefined where nothing is stored yet. */
   stored: FieldText | undefined;
   /** Undefined while nothing is stored or entered. */

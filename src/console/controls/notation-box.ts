@@ -2,6 +2,7 @@ import type { ValueKind } from '../../client/index.js';
 import { locale } from '../locale/browser-locale.js';
 import type { Notation } from '../locale/notation.js';
 import type { Reading } from '../locale/reading.js';
+import { offsetAt } from '../locale/time-zones.js';
 import { button, h } from '../view/dom.js';
 import { isNumber } from '../view/value.js';
 import { calendar } from './calendar.js';
@@ -28,10 +29,21 @@ function choiceText(kind: ValueKind, { format }: Notation, value: string): strin
   return new Date(day).toLocaleDateString([], LONG_DATE) + clock;
 }
 
+/** A time of day with a zone needs an offset. If none is typed, it keeps the stored one, or else gets the browser's. */
+function withOffset({ column, stored }: Entry, value: string): string {
+  if (column.kind !== 'time' || !/with time zone|timetz/.test(column.type) || /[+-]/.test(value)) return value;
+  return value + (/[+-].*/.exec(stored ?? '')?.[0] ?? offsetAt(locale.timeZone, Date.now()));
+}
+
 /** Some phones' keypads have no minus. The button leaves the focus, and so the keypad, where it is. */
 function signSwitch(input: HTMLInputElement, label: string, type: (text: string) => void): HTMLElement {
   const flip = (): void => type(input.value.startsWith('-') ? input.value.slice(1) : `-${input.value}`);
-  const element = button('±', flip, { class: 'sign', tabindex: '-1', 'aria-label': `Change the sign of ${label}` });
+  const element = button('±', flip, {
+    class: 'sign',
+    tabindex: '-1',
+    'data-repeats': true,
+    'aria-label': `Change the sign of ${label}`,
+  });
   element.addEventListener('mousedown', (event) => event.preventDefault());
   return element;
 }
@@ -53,7 +65,9 @@ export function notationBox(entry: Entry, notation: Notation, ask: Ask): Control
 
   function read(): Reading | undefined {
     if (input.value.trim() === '') return undefined;
-    return stored && input.value === notation.format(stored) ? { value: stored } : notation.read(input.value);
+    if (stored && input.value === notation.format(stored)) return { value: stored };
+    const reading = notation.read(input.value);
+    return 'value' in reading ? { value: withOffset(entry, reading.value) } : reading;
   }
 
   function enter(): void {

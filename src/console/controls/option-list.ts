@@ -19,11 +19,15 @@ export class OptionList {
     private readonly input: HTMLInputElement,
     id: string,
     label: string,
-    private readonly choose: (target: Target) => void,
+    private readonly owner: { choose(target: Target): void; reachEnd(): void },
   ) {
     this.list = h('ul', { id, role: 'listbox', tabindex: '-1', 'aria-label': `Choices for ${label}` });
     this.element = h('div', { class: 'options', hidden: true }, this.list, this.note);
     this.element.addEventListener('mousedown', (event) => event.preventDefault());
+    this.list.addEventListener('scroll', () => {
+      const { scrollTop, clientHeight, scrollHeight } = this.list;
+      if (scrollTop + clientHeight >= scrollHeight - MARGIN) owner.reachEnd();
+    });
     Object.assign(input, { role: 'combobox', ariaAutoComplete: 'list', ariaExpanded: 'false' });
     input.setAttribute('aria-controls', id);
   }
@@ -39,11 +43,14 @@ export class OptionList {
   show(targets: Target[], note: string, active: Target | undefined): void {
     const options = targets.map((target, index) => {
       const option = h('li', { id: `${this.list.id}${index}`, role: 'option' }, targetView(target));
-      option.addEventListener('click', () => this.choose(target));
+      option.addEventListener('click', () => this.owner.choose(target));
       return option;
     });
     this.targets = targets;
+    const { scrollTop } = this.list;
+    const longer = this.open && targets.length > this.list.children.length;
     fill(this.list, options);
+    if (longer) this.list.scrollTop = scrollTop;
     this.list.hidden = targets.length === 0;
     this.element.hidden = false;
     this.input.ariaExpanded = 'true';
@@ -53,7 +60,10 @@ export class OptionList {
       for (const name of ['scroll', 'resize']) addEventListener(name, () => this.place(), { capture: true, signal });
     }
     this.place();
-    this.mark(targets.findIndex(({ key }) => key === active?.key));
+    this.mark(
+      targets.findIndex(({ key }) => key === active?.key),
+      !longer,
+    );
   }
 
   close(): void {
@@ -70,14 +80,14 @@ export class OptionList {
   }
 
   /** -1 marks none. */
-  mark(index: number): void {
+  mark(index: number, scroll = true): void {
     this.index = index;
     const options = [...this.list.children];
     for (const [at, option] of options.entries()) option.ariaSelected = String(at === index);
     const option = options[index];
     if (!option) return this.input.removeAttribute('aria-activedescendant');
     this.input.setAttribute('aria-activedescendant', option.id);
-    option.scrollIntoView({ block: 'nearest' });
+    if (scroll) option.scrollIntoView({ block: 'nearest' });
   }
 
   /** It is fixed to the window, so that a table that scrolls does not cut it off. */

@@ -23,7 +23,9 @@ export class ReferencePicker implements Control {
   private readonly options: OptionList;
   private pause: ReturnType<typeof setTimeout> | undefined;
   /** Counts what the user does, to tell a reply that it is out of date. */
-  private turn = 0;
+  private epoch = 0;
+  /** The list is as long as the service makes it, because the user has asked for more. */
+  private long = false;
   private last: { text: string; matches: Promise<Matches> } | undefined;
 
   constructor(
@@ -32,7 +34,10 @@ export class ReferencePicker implements Control {
     private readonly ask: Ask,
   ) {
     const { input } = this;
-    this.options = new OptionList(input, `${entry.id}-options`, entry.label, (target) => this.choose(target));
+    this.options = new OptionList(input, `${entry.id}-options`, entry.label, {
+      choose: (target) => this.choose(target),
+      reachEnd: () => this.lengthen(),
+    });
     this.extras = [this.key, this.options.element];
     input.addEventListener('input', () => this.typed());
     input.addEventListener('keydown', (event) => this.pressed(event));
@@ -54,9 +59,6 @@ export class ReferencePicker implements Control {
       const choices = targets.map((target) => ({ content: targetView(target), take: () => this.choose(target) }));
       if (choices.length > OFFERED) return this.ask(CHOOSE);
       if (choices.length > 0) return this.ask(choices.length > 1 ? 'Which do you mean?' : 'Do you mean this?', choices);
-      // Whether a key may be used is for the save to say.
-      const key = keyIn(this.entry.column, text.trim());
-      if (key !== undefined) this.choose({ key, label: '' });
       this.ask(`Nothing matches “${text.trim()}”.`);
     } catch (error) {
       if (text === this.entry.unparsed()) this.ask(explainFailure(error));
@@ -85,7 +87,8 @@ export class ReferencePicker implements Control {
     this.input.placeholder = placeholderOf(this.entry, 'Search');
     this.key.textContent = '';
     this.options.mark(-1);
-    this.turn++;
+    this.long = false;
+    this.epoch++;
     clearTimeout(this.pause);
     this.pause = setTimeout(() => void this.offer(), PAUSE_MS);
   }
@@ -105,16 +108,24 @@ export class ReferencePicker implements Control {
   }
 
   private async offer(): Promise<void> {
-    const turn = ++this.turn;
+    const epoch = ++this.epoch;
     const text = this.entry.unparsed()?.trim() ?? '';
     try {
       const { targets, more, meant } = await this.match(text);
-      const note = more ? 'There are more. Type to narrow the list.' : targets.length === 0 ? 'Nothing matches.' : '';
+      const hint = this.long ? 'Type more words, or the key.' : 'Scroll down, or type to narrow the list.';
+      const note = more ? `There are more. ${hint}` : targets.length === 0 ? 'Nothing matches.' : '';
       const current = targets.find(({ key }) => text === '' && key === this.entry.text());
-      if (turn === this.turn) this.options.show(targets, note, meant ?? current);
+      if (epoch === this.epoch)
+        this.options.show(targets, note, (this.long ? this.options.active : undefined) ?? meant ?? current);
     } catch (error) {
-      if (turn === this.turn) this.options.show([], explainFailure(error), undefined);
+      if (epoch === this.epoch) this.options.show([], explainFailure(error), undefined);
     }
+  }
+
+  private lengthen(): void {
+    if (this.long) return;
+    [this.long, this.last] = [true, undefined];
+    void this.offer();
   }
 
   /** The list and the decision on leaving the field share one search. */
@@ -127,10 +138,13 @@ export class ReferencePicker implements Control {
   }
 
   private async search(text: string): Promise<Matches> {
-    if (text === '') return this.targets.search(text);
+    if (text === '') return this.targets.search(text, this.long);
     const { column } = this.entry;
     const key = keyIn(column, text);
-    const [{ targets, more }, label] = await Promise.all([this.targets.search(text), key && this.targets.label(key)]);
+    const [{ targets, more }, label] = await Promise.all([
+      this.targets.search(text, this.long),
+      key && this.targets.label(key),
+    ]);
     const others = targets.filter((target) => target.key !== key);
     const exact = [
       ...(key !== undefined && label !== undefined ? [{ key, label }] : []),
@@ -150,7 +164,7 @@ export class ReferencePicker implements Control {
   }
 
   private close(): void {
-    this.turn++;
+    this.epoch++;
     clearTimeout(this.pause);
     this.options.close();
   }

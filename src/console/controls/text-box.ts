@@ -1,7 +1,7 @@
 import type { ValueKind } from '../../client/index.js';
 import { type FieldText, hasEmptyValue, interpret, isStructured } from './field-text.js';
 import { button, h } from '../view/dom.js';
-import { type Control, type Entry, placeholderOf } from './control.js';
+import { type Control, emptied, type Entry, placeholderOf } from './control.js';
 
 const FORMATS: Partial<Record<ValueKind, string>> = { duration: 'P1DT2H', binary: 'base64' };
 
@@ -30,9 +30,10 @@ export function textBox(entry: Entry, oneLine = false): Control {
     nullSwitch.ariaPressed = String(input.placeholder === 'NULL' && text() === null);
   };
   const set = (value: FieldText | undefined): void => (entry.enter(value), reflect());
-  input.addEventListener('input', () =>
-    set(stored === undefined && input.value === '' ? undefined : interpret(column, input.value, stored ?? null)),
-  );
+  input.addEventListener('input', () => {
+    const missing = input.value === '' && (stored === undefined || (entry.required && stored !== ''));
+    set(missing ? emptied(entry) : interpret(column, input.value, stored ?? null));
+  });
   reflect();
   return { input, extras: column.nullable && hasEmptyValue(column) && nullSwitch };
 }

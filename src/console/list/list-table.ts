@@ -31,7 +31,7 @@ function badge(app: App, lock: Lock): HTMLElement {
   return h('span', { class: `badge lock ${own ? 'own' : 'other'}`, title }, text);
 }
 
-/** The key, the model's `list` columns or else the first few, and the locks. */
+/** The key, the model's `list` columns or else the first few, the filtered columns, and the locks. */
 export class ListTable {
   readonly headings: Heading[];
   private readonly columns: ColumnDescription[];
@@ -40,6 +40,7 @@ export class ListTable {
     private readonly app: App,
     private readonly type: EntityDescription,
     private readonly references: References,
+    filtered: string[],
   ) {
     const named = (names: string[]): ColumnDescription[] =>
       names.flatMap((name) => type.columns.filter((column) => column.name === name));
@@ -47,7 +48,8 @@ export class ListTable {
     // A part of the key is repeated only to show its label.
     const isNews = ({ name, reference }: ColumnDescription): boolean => !type.key.includes(name) || !!reference;
     const others = shownColumns(type).filter((column) => isNews(column) && column.kind !== 'binary');
-    this.columns = listed.length > 0 ? listed.filter(isNews) : others.slice(0, DEFAULT_COLUMNS);
+    const usual = listed.length > 0 ? listed.filter(isNews) : others.slice(0, DEFAULT_COLUMNS);
+    this.columns = [...new Set([...usual, ...named(filtered).filter(isNews)])];
     const sortOf = (columns: ColumnDescription[]): string[] | undefined =>
       columns.every(({ comparable }) => comparable) ? columns.map(({ name }) => name) : undefined;
     this.headings = [
@@ -58,6 +60,13 @@ export class ListTable {
         alignment: alignmentOf(column),
       })),
     ];
+  }
+
+  /** Fetches the labels that these rows show, since a label can change while its row does not. */
+  labelsOf(items: ListedEntity[]): Promise<unknown[]> {
+    const keysIn = (column: ColumnDescription): string[] =>
+      items.flatMap(({ data }) => textOf(column, data[column.name]) ?? []);
+    return Promise.all(this.columns.flatMap((column) => this.references.get(column)?.refresh(keysIn(column)) ?? []));
   }
 
   /** @param order The `sort` in force. */

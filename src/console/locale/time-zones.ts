@@ -2,7 +2,7 @@ const DAY_MS = 86_400_000;
 const formats = new Map<string, Intl.DateTimeFormat>();
 
 /** As in `+01:00`. */
-function offsetAt(timeZone: string, instant: number): string {
+export function offsetAt(timeZone: string, instant: number): string {
   const format = formats.get(timeZone) ?? new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
   formats.set(timeZone, format);
   return /GMT(.+)/.exec(format.format(instant))?.[1]?.replace('−', '-') ?? '+00:00';

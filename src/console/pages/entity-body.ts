@@ -28,10 +28,13 @@ export class EntityBody {
     this.redraw();
   }
 
-  /** Goes to the first conflict or field, unless the user is already in the form. */
+  /** Goes to the first conflict, the row that Go to row found, or the first field, unless the user is already in the form. */
   takeFocus(): void {
-    if (this.element.contains(document.activeElement)) return;
-    focusIn(this.element.querySelector('.conflict') ?? this.element, { preventScroll: true });
+    if (document.activeElement?.matches('.record :is(.control *, button)')) return;
+    const goal =
+      this.element.querySelector<HTMLElement>('.conflict') ?? this.element.querySelector<HTMLElement>('.sought');
+    if (goal?.matches('.sought')) goal.scrollIntoView({ block: 'center' });
+    focusIn(goal ?? this.element, { preventScroll: true });
   }
 
   /** Resolves once text that was typed for a reference has been looked up, so that a quick Save finds the key. */

@@ -8,6 +8,7 @@ import { findKey } from '../list/find-key.js';
 import { type Filter, type ListAddress, queryOf, readAddress, writeAddress } from '../list/list-address.js';
 import { ListTable, reversed } from '../list/list-table.js';
 import { watch } from '../live/watch.js';
+import { locale } from '../locale/browser-locale.js';
 import { type References, referencesOf } from '../references.js';
 import { entityLink, listLink } from '../routes.js';
 import { button, type Content, fill, focusIn, h } from '../view/dom.js';
@@ -22,14 +23,15 @@ const PAUSE_MS = 250;
 export class ListPage {
   readonly element: HTMLElement;
   private readonly references: References;
-  private readonly table: ListTable;
+  private table: ListTable;
+  private readonly loading = h('span', { class: 'loading', role: 'status' });
   private readonly search: HTMLInputElement;
   private readonly addFilter = button('Filter', () => this.toggleFilterForm(), { 'aria-expanded': 'false' });
   private readonly filterForm = h('div');
   private readonly chips = new Region(h('ul', { class: 'chips', 'aria-label': 'Filters' }));
   private readonly sorter = new Region(h('div', { class: 'sorter' }));
   private readonly jump = new Region(h('div', { role: 'status' }));
-  private readonly rows = new Region(h('div', { class: 'card flush' }, h('p', { class: 'empty' }, 'Loading…')));
+  private readonly rows = new Region(h('div', { class: 'card flush' }));
   private readonly pager = new Region(h('nav', { class: 'pager', 'aria-label': 'Pages' }));
   private address = readAddress('');
   private showing = new AbortController();
@@ -44,7 +46,7 @@ export class ListPage {
   ) {
     const title = labelOf(type.name);
     this.references = referencesOf(app.client, type);
-    this.table = new ListTable(app, type, this.references);
+    this.table = new ListTable(app, type, this.references, []);
     this.search = h('input', {
       type: 'search',
       autocomplete: 'off',
@@ -57,11 +59,11 @@ export class ListPage {
     });
     const filterable = shownColumns(type).some(canFilter);
     const find = h('form', { class: 'find', role: 'search' }, this.search, filterable && this.addFilter);
-    find.append(this.sorter.element);
+    find.append(this.sorter.element, this.loading);
     find.addEventListener('submit', (event) => (event.preventDefault(), void this.submit().catch(app.report)));
     signal.addEventListener('abort', () => (clearTimeout(this.pause), this.showing.abort()));
 
-    const create = !app.identity.readOnly && h('a', { class: 'button primary', href: entityLink(type.name) }, 'New');
+    const create = app.mayWrite && h('a', { class: 'button primary', href: entityLink(type.name) }, 'New');
     this.element = h(
       'div',
       {},
@@ -83,13 +85,27 @@ export class ListPage {
     const { signal } = (this.showing = new AbortController());
 
     const { filters } = address;
+    this.table = new ListTable(
+      this.app,
+      this.type,
+      this.references,
+      filters.map(({ column }) => column),
+    );
+    const removing = this.chips.element.contains(document.activeElement);
     const without = (filter: Filter): string => this.link({ filters: filters.filter((each) => each !== filter) });
     this.chips.show([query], () =>
       filters.map((filter) => filterChip(filter, this.type.columns, this.references, without(filter))),
     );
-    this.sorter.show([this.order], () => this.sorterView());
-    this.rows.element.ariaBusy = 'true';
+    if (removing) this.addFilter.focus();
+    this.sorter.show([this.order, filters], () => this.sorterView());
+    this.showLoading(true);
     watch(this.app, { path: this.type.name, signal, load: () => this.load(address, signal) });
+  }
+
+  /** The rows of the question before stay dimmed until the answer to this one has come. */
+  private showLoading(loading: boolean): void {
+    this.rows.element.ariaBusy = loading ? 'true' : null;
+    this.loading.textContent = loading ? 'Loading…' : '';
   }
 
   private get order(): string[] {
@@ -127,9 +143,11 @@ export class ListPage {
     this.addFilter.ariaExpanded = String(open);
     focusIn(open ? this.filterForm : this.addFilter);
     if (!filter) return;
-    // Only "is not" makes sense twice for one column.
+    // Only "is not" and "contains" make sense twice for one column.
     const replaced = ({ column, test, value }: Filter): boolean =>
-      column === filter.column && test === filter.test && (test !== 'ne' || value === filter.value);
+      column === filter.column &&
+      test === filter.test &&
+      (!['ne', 'contains'].includes(test) || value === filter.value);
     location.assign(this.link({ filters: [...this.address.filters.filter((each) => !replaced(each)), filter] }));
   }
 
@@ -150,24 +168,28 @@ export class ListPage {
 
   private async load(address: ListAddress, signal: AbortSignal): Promise<void> {
     const { app, type } = this;
+    // With a time zone, the service takes a date for its whole day.
+    const query = { ...queryOf(address), timeZone: locale.timeZone, limit: PAGE_SIZE };
     try {
-      const [page, path] = await Promise.all([
-        app.client.list(type.name, { ...queryOf(address), limit: PAGE_SIZE }),
-        findKey(app.client, type, address.q),
-      ]);
-      if (!signal.aborted) this.draw(page, path);
+      const [page, path] = await Promise.all([app.client.list(type.name, query), findKey(app.client, type, address.q)]);
+      const labels = await this.table.labelsOf(page.items);
+      if (signal.aborted) return;
+      const { cursors } = address;
+      // The last page's entities have been deleted, or no longer match.
+      if (page.items.length === 0 && cursors.length > 0)
+        return location.replace(this.link({ cursors: cursors.slice(0, -1) }));
+      this.draw(page, path, labels);
     } catch (error) {
       if (!hasCode(error, 'bad-request')) throw error;
       if (signal.aborted) return;
       const reset = h('a', { class: 'button', href: listLink(type.name) }, 'Show all');
       this.jump.show([error.message], () => notice('problem', explainFailure(error), reset));
       for (const region of [this.rows, this.pager]) region.show([], () => undefined);
-    } finally {
-      if (!signal.aborted) this.rows.element.ariaBusy = null;
     }
+    this.showLoading(false);
   }
 
-  private draw({ items, next }: Page<ListedEntity>, keyed: string | undefined): void {
+  private draw({ items, next }: Page<ListedEntity>, keyed: string | undefined, labels: unknown[]): void {
     const { address } = this;
     const { q, filters, cursors } = address;
     const jumpView = (path: string): Content =>
@@ -180,7 +202,7 @@ export class ListPage {
       : q || filters.length > 0
         ? 'Nothing matches.'
         : 'There is nothing here.';
-    this.rows.show([state, address, none], () =>
+    this.rows.show([state, address, none, labels], () =>
       items.length === 0
         ? h('p', { class: 'empty', role: 'status' }, none)
         : this.table.view(items, this.order, (sort) => this.link({ sort })),
@@ -190,7 +212,14 @@ export class ListPage {
       const href = to && this.link({ cursors: to });
       return h(
         'a',
-        { class: 'button', href, role: 'link', 'aria-disabled': !to && 'true', 'data-focus': label },
+        {
+          class: 'button',
+          href,
+          role: 'link',
+          tabindex: !to && '-1',
+          'aria-disabled': !to && 'true',
+          'data-focus': label,
+        },
         label,
       );
     };

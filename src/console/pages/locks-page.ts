@@ -36,7 +36,8 @@ function rowView(app: App, lock: Lock, showsBlocking: boolean): HTMLElement {
     return h('div', {}, h('a', { href: entityLink(path), 'data-focus': `${lock.id} ${path}` }, readablePath(path)));
   });
   const breakIt = async (): Promise<void> => {
-    if (await askToBreak(app, [lock], 'Break lock')) toast('The lock was broken.');
+    const outcome = await askToBreak(app, lock);
+    if (outcome) toast(outcome);
   };
   const label = `Break the lock on ${lock.paths.map(readablePath).join(', ')}`;
   return h(

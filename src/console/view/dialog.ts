@@ -1,22 +1,29 @@
+import { button, h, keepFocusNear } from './dom.js';
 import { explainFailure } from './explanations.js';
-import { button, h } from './dom.js';
 
 export interface Question {
   title: string;
   text: string;
   confirm: string;
   danger?: boolean;
-  input?: { label: string; required?: boolean; value?: string };
-  /** If it throws, the dialog stays open with what was typed, and says why. */
-  action: (input: string) => unknown;
+  input?: { label: string; required?: boolean; secret?: boolean };
+  /** If it throws, the dialog stays open with what was typed, and says why. Without one, the user only confirms. */
+  action?: (input: string) => unknown;
+}
+
+/** A question is about the page on which it was asked. */
+export function closeDialogs(): void {
+  for (const dialog of document.querySelectorAll('dialog')) dialog.close();
 }
 
 /** Resolves to whether the user confirmed and the action succeeded. */
 export function ask({ title, text, confirm, danger, input, action }: Question): Promise<boolean> {
-  const field = h('input', { required: input?.required, value: input?.value, maxlength: '200', autocomplete: 'off' });
+  if (document.querySelector('dialog[open]')) return Promise.resolve(false);
+  const attributes = input?.secret ? { type: 'password' } : { maxlength: '200' };
+  const field = h('input', { required: input?.required, autocomplete: 'off', ...attributes });
   const problem = h('p', { class: 'error', role: 'alert' });
   const submit = h('button', { class: danger ? 'primary danger' : 'primary' }, confirm);
-  const back = button('Go back', () => dialog.close());
+  const back = button('Go back', () => running ?? dialog.close());
   const form = h(
     'form',
     {},
@@ -27,23 +34,39 @@ export function ask({ title, text, confirm, danger, input, action }: Question): 
     h('div', { class: 'actions' }, back, submit),
   );
   const dialog = h('dialog', { 'aria-labelledby': 'dialog-title' }, form);
+  let running: Promise<boolean> | undefined;
 
-  async function run(): Promise<void> {
-    submit.disabled = true;
+  /** Going back would not stop the action. The buttons are not `disabled`, since they would lose the focus. */
+  function showWork(working: boolean): void {
+    submit.textContent = working ? 'Working…' : confirm;
+    submit.ariaDisabled = back.ariaDisabled = working ? 'true' : null;
+  }
+
+  async function run(): Promise<boolean> {
+    problem.textContent = '';
+    showWork(true);
     try {
-      await action(field.value.trim());
-      dialog.close('done');
+      await Promise.resolve().then(() => action?.(field.value.trim()));
+      dialog.close();
+      return true;
     } catch (error) {
       problem.textContent = explainFailure(error);
-      submit.disabled = false;
+      showWork(false);
+      running = undefined;
+      return false;
     }
   }
 
-  form.addEventListener('submit', (event) => (event.preventDefault(), void run()));
+  form.addEventListener('submit', (event) => (event.preventDefault(), void (running ??= run())));
+  dialog.addEventListener('cancel', (event) => running && event.preventDefault());
   document.body.append(dialog);
   dialog.showModal();
   field.select();
   return new Promise((resolve) => {
-    dialog.addEventListener('close', () => (dialog.remove(), resolve(dialog.returnValue === 'done')));
+    dialog.addEventListener('close', () => {
+      dialog.remove();
+      keepFocusNear(document.querySelector('h1'));
+      resolve(running ?? false);
+    });
   });
 }

@@ -27,15 +27,29 @@ export function button(label: string, action: () => unknown, attributes: Attribu
   return element;
 }
 
-/** Replaces the content. The focus moves to the new element that has the same `data-focus`. */
+/** Replaces the content. The focus moves to the new element that has the same `data-focus`, or else stays nearby. */
 export function fill(container: HTMLElement, ...content: Content[]): void {
   const active = document.activeElement;
-  const name = container.contains(active) ? active?.getAttribute('data-focus') : undefined;
+  const hadFocus = container.contains(active);
+  const name = hadFocus ? active?.getAttribute('data-focus') : undefined;
   container.replaceChildren(...nodesOf(content));
-  if (!name) return;
-  focusOn(container, name);
+  if (name) focusOn(container, name);
+  if (hadFocus) keepFocusNear(container);
   const successor = document.activeElement;
-  if (hasCaret(active) && hasCaret(successor)) successor.setSelectionRange(active.selectionStart, active.selectionEnd);
+  if (name && hasCaret(active) && hasCaret(successor))
+    successor.setSelectionRange(active.selectionStart, active.selectionEnd);
+}
+
+/** If nothing has the focus, gives it to the element or the nearest one around it, so that Tab goes on from there. */
+export function keepFocusNear(element: HTMLElement | null): void {
+  for (
+    let near = element;
+    near && near !== document.body && document.activeElement === document.body;
+    near = near.parentElement
+  ) {
+    if (!near.hasAttribute('tabindex')) near.tabIndex = -1;
+    near.focus({ preventScroll: true });
+  }
 }
 
 function hasCaret(element: Element | null): element is HTMLInputElement | HTMLTextAreaElement {

@@ -3,7 +3,7 @@ import type { Editor, Loss } from '../../editor/index.js';
 export { explainFailure } from '../../editor/problems.js';
 
 const LOST: Record<Loss['reason'], string> = {
-  saved: 'Your last save went through, but its reply was lost. Rows that you added are already stored.',
+  saved: 'An earlier save went through, and ended it.',
   released: 'It was released.',
   expired: 'It expired.',
   broken: 'Someone broke it.',
@@ -21,9 +21,8 @@ export function explainLoss({ reason, by = 'Someone', message }: Loss): string {
 }
 
 /** For a dialog, which stays open if its action throws. */
-export async function orThrow(editor: Editor, action: Promise<boolean>): Promise<boolean> {
-  if (await action) return true;
+export async function orThrow(editor: Editor, action: Promise<boolean>): Promise<void> {
+  if (await action) return;
   const { problem } = editor.getSnapshot();
-  if (problem) throw new Error(problem.message);
-  return false;
+  throw new Error(problem?.message ?? 'Nothing was done. Go back and look at the page again.');
 }

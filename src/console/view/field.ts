@@ -10,10 +10,10 @@ export function fieldId(row: Row, column: ColumnDescription): string {
   return `${row.id}-${row.type.columns.indexOf(column)}`;
 }
 
-/** Whether the field must have a value. A default helps only a new row, and a menu cannot be emptied. */
+/** Whether the field must have a value. A default helps a new row, a menu cannot be emptied, and text with a default may be empty. */
 export function isRequired(row: Row, { name, kind, nullable, hasDefault }: ColumnDescription): boolean {
   if (nullable || !row.editable(name)) return false;
-  return !hasDefault || (!row.added && kind !== 'boolean' && kind !== 'enum');
+  return !hasDefault || (!row.added && !['boolean', 'enum', 'text'].includes(kind));
 }
 
 export function errorView(detail: string | undefined): HTMLElement | undefined {
@@ -49,6 +49,7 @@ export function fieldView(row: Row, column: ColumnDescription, form: Form, label
     id: fieldId(row, column),
     label,
     column,
+    required: isRequired(row, column),
     stored: row.added ? undefined : row.stored(name),
     text: () => (row.added && !row.changed(name) ? undefined : row.text(name)),
     unparsed: () => row.unparsed(name)?.text,
@@ -61,6 +62,6 @@ export function fieldView(row: Row, column: ColumnDescription, form: Form, label
     else form.unsettled.delete(entry.id);
   };
   reflect();
-  if (isRequired(row, column)) input.ariaRequired = 'true';
+  if (entry.required) input.ariaRequired = 'true';
   return [element, row.contested(name) && conflictView(row, column, form)];
 }

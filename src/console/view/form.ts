@@ -4,6 +4,8 @@ import type { References } from '../references.js';
 export interface TableWindow {
   search: string;
   page: number;
+  /** The number of the row that Go to row has found. */
+  sought?: number;
 }
 
 /** What the rows of an entity are drawn for. */

@@ -1,5 +1,6 @@
 import { decodeLeniently } from '../../api/decode-leniently.js';
 import type { ColumnDescription } from '../../client/index.js';
+import type { Row } from '../../editor/index.js';
 
 /** `Unit price` for `unit_price`, `Invoice ID` for `InvoiceID`. */
 export function labelOf(name: string): string {
@@ -24,4 +25,15 @@ export const readableKey = (key: string): string => readablePath(key.replaceAll(
 export function titleOf(path: string): string {
   const [type = '', key] = path.split('/');
   return key === undefined ? `${labelOf(type)} / New` : `${labelOf(type)} / ${readableKey(key)}`;
+}
+
+/** `ID 5 (Leonie, Köhler)`: the key, and the first texts that the list shows. */
+export function summaryOf(root: Row): string {
+  const { key, list } = root.type;
+  const texts = root.columns
+    .filter(({ name, kind }) => kind === 'text' && !key.includes(name))
+    .filter(({ name }) => !list?.columns.length || list.columns.includes(name))
+    .flatMap(({ name }) => root.text(name)?.slice(0, 60) || [])
+    .slice(0, 2);
+  return `${key.map(labelOf).join(', ')} ${root.key}${texts.length > 0 ? ` (${texts.join(', ')})` : ''}`;
 }

@@ -5,15 +5,21 @@ import { explainLoss } from './explanations.js';
 import { timeOfDay, timer } from '../live/clock.js';
 import { button, type Content, h } from './dom.js';
 import { readablePath } from './labels.js';
-import { askForRelease, askToTakeOver, mayBreak } from './lock-dialogs.js';
+import { askForRelease, askToTakeOver, edit, mayBreak } from './lock-dialogs.js';
 import { notice } from './notice.js';
 import { toast } from './toast.js';
 
 const waitersText = ({ waiters }: Lock): Content =>
   waiters > 0 && [' ', h('span', { class: 'badge waiters' }, `${waiters} waiting`)];
 
-export function requestText({ by = 'Someone', message, at }: LockEvent): Content {
+function requestText({ by = 'Someone', message, at }: LockEvent): Content {
   return [h('strong', {}, by), ` asked for this lock at ${timeOfDay(at)}`, message ? `: “${message}”` : '.'];
+}
+
+/** @param about Names the entity, on another page than its own. */
+export function requestsNotice(editor: Editor, requests: LockEvent[], about?: Content): HTMLElement {
+  const dismiss = button('Dismiss', () => editor.dismissRequests(), { 'aria-label': 'Dismiss the requests' });
+  return notice('other', [about, requests.map((request) => h('div', {}, requestText(request)))], dismiss);
 }
 
 function spanText(ms: number): string {
@@ -39,7 +45,7 @@ export function idleNotice(editor: Editor, where: Content = 'The lock'): HTMLEle
 }
 
 /** @param blocked Whether someone else holds the entity now, or the user is in line. */
-export function lossNotice(editor: Editor, loss: Loss, hasDraft: boolean, blocked: boolean): HTMLElement {
+export function lossNotice(app: App, editor: Editor, loss: Loss, hasDraft: boolean, blocked: boolean): HTMLElement {
   if (loss.reason === 'deleted') {
     return notice(
       'problem',
@@ -47,15 +53,15 @@ export function lossNotice(editor: Editor, loss: Loss, hasDraft: boolean, blocke
       button('Continue as new', () => editor.continueAsNew(), { class: 'primary' }),
     );
   }
-  const idle = loss.reason === 'idle';
+  const harmless = loss.reason === 'idle' || loss.reason === 'saved';
   return notice(
-    idle ? 'other' : 'problem',
+    harmless ? 'other' : 'problem',
     [
-      h('strong', {}, idle ? 'You no longer hold the lock.' : 'You lost the lock.'),
+      h('strong', {}, harmless ? 'You no longer hold the lock.' : 'You lost the lock.'),
       ` ${explainLoss(loss)}`,
       hasDraft && h('div', {}, 'Your input is kept. Lock again to carry on.'),
     ],
-    hasDraft && !blocked && button('Lock again', () => editor.edit(), { class: 'primary' }),
+    hasDraft && !blocked && button('Lock again', () => edit(app, editor), { class: 'primary' }),
   );
 }
 
@@ -75,21 +81,35 @@ function holderText(app: App, path: string, lock: Lock): HTMLElement {
   );
 }
 
-export function placeText(place: number | undefined): string {
-  if (place === undefined) return 'You are in line.';
-  return place === 1 ? 'You are next in line.' : `You are number ${place} in line.`;
+export function placeText({ place, reconnecting, outside }: EditorState): string {
+  if (reconnecting) return 'Your wait is interrupted. It resumes by itself, but others may get ahead meanwhile.';
+  const rank = place === undefined ? 'in line' : place === 1 ? 'next in line' : `number ${place} in line`;
+  if (!outside) return `You are ${rank}.`;
+  const names = outside.map(({ application, login }) => application || login).join(', ');
+  return `Another application${names && ` (${names})`} holds it. You are ${rank}.`;
 }
 
 /** Who is in the way, and what the user can do about it. */
-export function holdersNotice(app: App, editor: Editor, { path, holders, waiting, place }: EditorState): Content {
-  if (holders.length === 0 && !waiting) return undefined;
+export function holdersNotice(app: App, editor: Editor, state: EditorState): Content {
+  const { path, holders, waiting, problem } = state;
+  if (holders.length === 0 && !waiting) {
+    const mayWait = problem?.code === 'held-outside' || problem?.code === 'others-waiting';
+    return (
+      mayWait &&
+      h(
+        'div',
+        { class: 'actions' },
+        button('Wait in line', () => editor.wait(), { 'data-focus': 'line' }),
+      )
+    );
+  }
   const request = async (): Promise<void> => {
     if (await askForRelease(editor, holders)) toast('Your request was sent.');
   };
-  const takeOver = (): Promise<boolean> => askToTakeOver(app, editor, holders);
+  const takeOver = (): Promise<void> => askToTakeOver(app, editor, holders);
   const text = [
     holders.map((lock) => holderText(app, path, lock)),
-    waiting && h('div', {}, `${placeText(place)} The form opens when it is your turn.`),
+    waiting && h('div', {}, `${placeText(state)} The form opens when it is your turn.`),
   ];
   if (app.identity.readOnly) return notice('other', text);
   return notice(

@@ -54,7 +54,11 @@ export class LongTable {
     const box = (name: string, attributes: Record<string, string>): HTMLInputElement =>
       h('input', { autocomplete: 'off', 'aria-label': name, 'data-focus': name, ...attributes });
     const step = (text: string, name: string, by: number): HTMLButtonElement =>
-      button(text, () => this.turn(by), { 'aria-label': `${name} rows of ${label}`, title: `${name} rows` });
+      button(text, () => this.turn(by), {
+        'aria-label': `${name} rows of ${label}`,
+        title: `${name} rows`,
+        'data-repeats': true,
+      });
 
     this.search = box(`Find in ${label}`, { type: 'search', placeholder: 'Find', value: this.window.search });
     this.search.addEventListener('input', () => {
@@ -93,10 +97,12 @@ export class LongTable {
     this.steps[0].ariaDisabled = String(window.page === 0);
     this.steps[1].ariaDisabled = String(window.page === last);
     fill(this.rows, shown.length > 0 ? this.tableOf(shown) : h('p', { class: 'empty' }, 'No row matches.'));
+    const sought = shown.find(({ number }) => number === window.sought);
+    if (sought) this.rows.querySelector(`#${sought.row.id}`)?.classList.add('sought');
   }
 
-  private show(search: string, page: number): void {
-    Object.assign(this.window, { search, page });
+  private show(search: string, page: number, sought?: number): void {
+    Object.assign(this.window, { search, page, sought });
     const tools = this.search.getBoundingClientRect().top;
     const scrolledPast = this.element.getBoundingClientRect().top < tools - this.search.offsetHeight;
     this.draw();
@@ -124,9 +130,8 @@ export class LongTable {
     const place = this.places[Math.min(Math.max(Number(digits), 1), this.places.length) - 1];
     if (digits === '' || !place) return;
     box.value = this.search.value = '';
-    this.show('', Math.floor((place.number - 1) / PAGE_ROWS));
+    this.show('', Math.floor((place.number - 1) / PAGE_ROWS), place.number);
     const row = document.getElementById(place.row.id);
-    row?.classList.add('sought');
     row?.scrollIntoView({ block: 'center' });
     focusIn(row);
   }

@@ -78,9 +78,8 @@ function tableView(type: EntityDescription, places: RowPlace[], form: Form, labe
 }
 
 function rowsView(type: EntityDescription, places: RowPlace[], form: Form, label: string): Content {
-  const [first] = places;
-  if (!first) return h('p', { class: 'absent' }, 'None');
-  if (type.one) return singleView(first, form);
+  if (places.length === 0) return h('p', { class: 'absent' }, 'None');
+  if (type.one) return places.map((place) => singleView(place, form));
   if (places.length <= PAGE_ROWS) return tableView(type, places, form, label, false);
   return new LongTable(places, form, label, (shown) => tableView(type, shown, form, label, true)).element;
 }
@@ -94,13 +93,13 @@ function childrenView(parent: Row, form: Form, above: string): HTMLElement[] {
       row,
       number: at + 1,
       addId,
-      label: type.one ? label : `${label} row ${at + 1}`,
+      label: type.one ? (at === 0 ? label : `New ${label}`) : `${label} row ${at + 1}`,
     }));
     const add = (): void => {
       showLastPage(form, label);
       form.redraw(parent.add(name)?.id);
     };
-    const canAdd = form.editing && !(type.one && places.length > 0);
+    const canAdd = form.editing && !(type.one && siblings.some(({ removed }) => !removed));
     const addButton = button(type.one ? 'Add' : 'Add row', add, {
       'aria-label': `Add ${type.one ? '' : 'row to '}${label}`,
     });

@@ -3,6 +3,12 @@ import { button, type Content, h } from './dom.js';
 import { errorView } from './field.js';
 import type { Form } from './form.js';
 
+const CONFLICTS = {
+  deleted: ['Someone deleted this row, which you changed.', 'Add it again', 'Leave it deleted'],
+  changed: ['Someone changed this row, which you removed.', 'Keep it', 'Remove it anyway'],
+  duplicate: ['Your save that got no answer may have stored this row already.', 'Add it anyway', 'Leave it out'],
+} as const;
+
 /** A row among its siblings. */
 export interface RowPlace {
   row: Row;
@@ -15,7 +21,7 @@ export interface RowPlace {
 
 function remove({ row, addId }: RowPlace, form: Form): void {
   row.remove();
-  form.redraw(row.added ? addId : row.id);
+  form.redraw(row.removed ? row.id : addId);
 }
 
 function keep({ row }: RowPlace, form: Form): void {
@@ -30,11 +36,8 @@ export function removeButton(place: RowPlace, form: Form): HTMLElement {
 
 /** The error and the conflict of a row as a whole. */
 export function rowNotes(place: RowPlace, form: Form): Content[] {
-  const { conflict, errors } = place.row;
-  const [text, keepLabel, removeLabel] =
-    conflict === 'deleted'
-      ? ['Someone deleted this row, which you changed.', 'Add it again', 'Leave it deleted']
-      : ['Someone changed this row, which you removed.', 'Keep it', 'Remove it anyway'];
+  const { conflict, duplicate, errors } = place.row;
+  const [text, keepLabel, removeLabel] = CONFLICTS[duplicate ? 'duplicate' : (conflict ?? 'changed')];
   const choices =
     conflict &&
     form.editing &&

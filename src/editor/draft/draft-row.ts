@@ -1,4 +1,4 @@
-import { isJsonObject } from '../../api/exact-json.js';
+import { isJsonObject, stringifyJson } from '../../api/exact-json.js';
 import type { ColumnDescription, Data, EntityDescription, Json } from '../../client/index.js';
 import type { FieldText, RowConflict, Unparsed } from '../row.js';
 import { textOf } from './values.js';
@@ -6,6 +6,12 @@ import { textOf } from './values.js';
 export type Input = FieldText | Unparsed;
 
 const isUnparsed = (input: Input | undefined): input is Unparsed => typeof input === 'object' && input !== null;
+
+/** What a save that has no answer yet said about a row. */
+export interface SentRow {
+  typed: Map<string, Input>;
+  removed: boolean;
+}
 
 let rowCount = 0;
 
@@ -28,6 +34,8 @@ export class DraftRow {
   readonly errors = new Map<string, string>();
   conflict: RowConflict | undefined;
   removed = false;
+  /** Undefined if there is no such save, or it left the row alone, or the row was added after it. */
+  sent: SentRow | undefined;
 
   constructor(
     readonly type: EntityDescription,
@@ -89,6 +97,23 @@ export class DraftRow {
     this.errors.delete(column.name);
   }
 
+  /** Notes the input of this row and those below it as sent. */
+  markSent(): void {
+    const { base, typed, removed } = this;
+    this.sent = !base || removed || typed.size > 0 ? { typed: new Map(typed), removed } : undefined;
+    for (const rows of this.children.values()) for (const row of rows) row.markSent();
+  }
+
+  /** The save was not stored. So an added row that the user has removed since then can go. */
+  unmarkSent(): void {
+    this.sent = undefined;
+    for (const [name, rows] of this.children) {
+      const kept = rows.filter(({ base, removed }) => base ?? !removed);
+      this.children.set(name, kept);
+      for (const row of kept) row.unmarkSent();
+    }
+  }
+
   drop(child: DraftRow): void {
     for (const rows of this.children.values()) if (rows.includes(child)) rows.splice(rows.indexOf(child), 1);
   }
@@ -115,6 +140,10 @@ export class DraftRow {
     return copy;
   }
 }
+
+/** The same for two readings of one stored row among its siblings. */
+export const identityOf = ({ type, base }: DraftRow): string =>
+  type.one ? '' : stringifyJson(type.key.map((name) => base?.[name]));
 
 const shown = new WeakMap<EntityDescription, ColumnDescription[]>();
 

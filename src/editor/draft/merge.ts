@@ -1,6 +1,5 @@
-import { stringifyJson } from '../../client/index.js';
 import type { FieldText } from '../row.js';
-import type { DraftRow } from './draft-row.js';
+import { type DraftRow, identityOf } from './draft-row.js';
 
 /** Something that another writer did since the draft was begun. */
 export type OutsideChange = {
@@ -15,9 +14,6 @@ interface Step {
   child: string;
   key: string;
 }
-
-const identityOf = ({ type, base }: DraftRow): string =>
-  type.one ? '' : stringifyJson(type.key.map((name) => base?.[name]));
 
 const valuesOf = (row: DraftRow): Record<string, FieldText> =>
   Object.fromEntries(row.columns.map((column) => [column.name, row.stored(column)]));

@@ -67,6 +67,10 @@ class Handle implements Row {
     return this.#row.conflict;
   }
 
+  get duplicate(): boolean {
+    return this.added && this.conflict === 'changed';
+  }
+
   rows(child: string): Row[] {
     this.#child(child);
     return this.#row.rows(child).map((row) => this.#tree.handleOf(row, this));
@@ -110,24 +114,30 @@ class Handle implements Row {
 
   add(child: string): Row | undefined {
     const [row, siblings] = [new DraftRow(this.#child(child)), this.#row.rows(child)];
-    if (!this.#open || (row.type.one && siblings.length > 0)) return undefined;
+    if (!this.#open || (row.type.one && siblings.some(({ removed }) => !removed))) return undefined;
     return this.#change(() => siblings.push(row)) ? this.#tree.handleOf(row, this) : undefined;
   }
 
   remove(): void {
-    const [row, parent] = [this.#row, this.#parent];
+    const [row, parent, duplicate] = [this.#row, this.#parent, this.duplicate];
     if (!parent) throw new RangeError('The root row cannot be removed. Delete the entity instead.');
     if (!parent.#open) return;
     this.#change(() => {
       row.conflict = undefined;
-      if (row.base) row.removed = true;
+      if (row.base ?? (row.sent && !duplicate)) row.removed = true;
       else parent.#row.drop(row);
     });
   }
 
   restore(): void {
-    if (!this.#parent || !this.#parent.#open) return;
-    this.#change(() => Object.assign(this.#row, { removed: false, conflict: undefined }));
+    const [row, parent] = [this.#row, this.#parent];
+    if (parent && !parent.#open) return;
+    this.#change(() => {
+      Object.assign(row, { removed: false, conflict: undefined });
+      if (!parent || !row.type.one) return;
+      // A `one` child has room for one row, so the row that replaced this one goes.
+      for (const other of parent.rows(row.type.name)) if (other.id !== row.id) other.remove();
+    });
   }
 
   get #open(): boolean {

@@ -1,4 +1,5 @@
-import { pause, randomId } from '../page.js';
+import { pause } from '../../client/clock.js';
+import { randomId } from '../../client/random-id.js';
 import type { ScopedStorage } from './storage.js';
 import type { TabLocks } from './tab-locks.js';
 

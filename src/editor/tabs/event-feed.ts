@@ -1,6 +1,6 @@
 import type { LockClient, LockEvent } from '../../client/index.js';
-import { Listeners } from '../listeners.js';
-import { pause } from '../page.js';
+import { pause } from '../../client/clock.js';
+import { Listeners } from '../../client/listeners.js';
 import type { TabLocks } from './tab-locks.js';
 
 const RETRY_MS = 2000;
@@ -25,13 +25,13 @@ export class EventFeed {
 
   private async run(): Promise<void> {
     while (!this.closed.aborted) {
-      const turn = new AbortController();
-      const end = (): void => turn.abort();
+      const streaming = new AbortController();
+      const end = (): void => streaming.abort();
       this.closed.addEventListener('abort', end);
-      const lost = await this.locks.tryHold(this.name, turn.signal);
+      const lost = await this.locks.tryHold(this.name, streaming.signal);
       lost?.addEventListener('abort', end);
-      if (lost) await this.stream(turn.signal);
-      // Another tab's credentials may still work, so a failed stream gives up its turn.
+      if (lost) await this.stream(streaming.signal);
+      // Another tab's credentials may still work, so a tab whose stream has failed lets the others try.
       end();
       this.closed.removeEventListener('abort', end);
       await pause(RETRY_MS, this.closed);

@@ -1,4 +1,4 @@
-import { now } from '../client/clock.js';
+import { clock, now } from '../../client/clock.js';
 
 const LONGEST_WARNING_MS = 60_000;
 /** Timers stand still while the machine sleeps, so the clock is looked at this often. */
@@ -16,7 +16,7 @@ export class IdleTimer {
   /** When the time will be up, once that is near. */
   endsAt: string | undefined;
   private activeAt = 0;
-  private timer: ReturnType<typeof setInterval> | undefined;
+  private cancelTimer: (() => void) | undefined;
 
   constructor(
     private readonly idleMs: number,
@@ -26,11 +26,11 @@ export class IdleTimer {
   start(): void {
     this.stop();
     this.activeAt = now();
-    if (this.idleMs < Infinity) this.timer = setInterval(() => this.tick(), Math.min(TICK_MS, this.idleMs / 10));
+    if (this.idleMs < Infinity) this.setTimer();
   }
 
   stop(): void {
-    clearInterval(this.timer);
+    this.cancelTimer?.();
     this.endsAt = undefined;
   }
 
@@ -41,11 +41,16 @@ export class IdleTimer {
     this.owner.changed();
   }
 
+  private setTimer(): void {
+    this.cancelTimer = clock.after(Math.min(TICK_MS, this.idleMs / 10), () => this.tick());
+  }
+
   private tick(): void {
+    this.setTimer();
     const leftMs = this.activeAt + this.idleMs - now();
     if (leftMs <= 0) return this.owner.expire();
     if (this.endsAt !== undefined || leftMs > Math.min(LONGEST_WARNING_MS, this.idleMs / 2)) return;
-    this.endsAt = new Date(Date.now() + leftMs).toISOString();
+    this.endsAt = new Date(clock.wall() + leftMs).toISOString();
     this.owner.changed();
   }
 }
