@@ -37,6 +37,7 @@ export const tablesOf = (place) => [place.table, ...place.children.flatMap(table
 export function dataOf(state, place, row) {
   const data = { ...row };
   delete data.secret;
+  delete data.tenant;
   for (const child of place.children) {
     const rows = rowsAt(state, child, row).map((below) => dataOf(state, child, below));
     data[child.name] = child.one ? (rows[0] ?? null) : rows;

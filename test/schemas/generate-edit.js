@@ -13,10 +13,12 @@ import {
   valuesOf,
 } from './entities.js';
 import { mutations } from './mutations.js';
+import { tenantAt, TENANTS } from './surroundings.js';
 
 /*
- * An edit is `{changes, via, held, types}`. A change is `{path, data}`, `{path, delete}` or `{type, data}`, which
- * creates. `via` is `lock` or `if-match`, `held` is another session's lock, and `types` limits the caller.
+ * An edit is `{changes, via, held, types, tenant, also}`. A change is `{path, data}`, `{path, delete}` or
+ * `{type, data}`, which creates. `via` is `lock` or `if-match`, `held` is another session's lock, `types` limits the
+ * caller, `tenant` is the caller's, and `also` is one more path of the lock, which the save leaves alone.
  */
 
 /** The nodes of the draft at and below the rows with these tags. */
@@ -64,7 +66,7 @@ function requestData(draft, place, row, sparse) {
   const filledIn = ['revision', 'editor', 'kind', ...(place.link && !place.up ? place.link.columns : [])];
   const data = {};
   for (const [column, value] of Object.entries(row)) {
-    if (['secret', 'gone', ...parts].includes(column) || isUnknown(value)) continue;
+    if (['secret', 'tenant', 'gone', ...parts].includes(column) || isUnknown(value)) continue;
     const needed =
       column === 'tag' || (old ? key.includes(column) || value !== old[column] : !filledIn.includes(column));
     if (needed || (old && !sparse)) data[column] = value;
@@ -104,8 +106,8 @@ function generateChanges(draft) {
   });
 }
 
-/** A lock beside the changes, most often on something that refers to a row that they write. */
-function generateHeld({ schema, before, random }, changes) {
+/** A path beside the changes, most often of something that refers to a row that they write. */
+function pathBeside({ schema, before, random }, changes) {
   const paths = changes.flatMap(({ path }) => path ?? []);
   const nodes = nodesOf(schema, before);
   const written = nodes.filter((node) => paths.some((path) => contains(path, node.path)));
@@ -119,17 +121,38 @@ function generateHeld({ schema, before, random }, changes) {
   const near = nodes.filter(free).filter(refers);
   let node = random.pick(near.length > 0 && random.chance(85) ? near : nodes.filter(free));
   while (node?.parent && free(node.parent) && random.chance(60)) node = node.parent;
-  return node && { path: node.path, mode: random.chance(20) ? 'shared' : 'exclusive' };
+  return node?.path;
+}
+
+function generateHeld(draft, changes) {
+  const path = pathBeside(draft, changes);
+  const tenant = tenantAt(draft.schema, draft.before, path);
+  return path && { path, tenant, mode: draft.random.chance(20) ? 'shared' : 'exclusive' };
+}
+
+/** Mostly the tenant whose entity the first change names. */
+function generateTenant({ schema, before, random }, [{ path }]) {
+  if (!schema.tenants) return undefined;
+  return path && random.chance(90) ? tenantAt(schema, before, path) : random.pick(TENANTS);
+}
+
+function generateAlso(draft, { changes, via, held, types, tenant }) {
+  if (via !== 'lock' || types || draft.random.chance(60)) return undefined;
+  const path = pathBeside(draft, changes);
+  const free = path && !(held && overlap(held.path, path));
+  return free && tenantAt(draft.schema, draft.before, path) === tenant ? path : undefined;
 }
 
 export function generateEdit(schema, state, random, tags) {
   const draft = new Draft(schema, state, random, tags);
   const changes = generateChanges(draft);
   const [{ type, path }] = changes;
-  return {
+  const edit = {
     changes,
     via: changes.length > 1 || (path && random.chance(50)) ? 'lock' : 'if-match',
     held: random.chance(40) ? generateHeld(draft, changes) : undefined,
     types: random.chance(25) ? [type ?? path.split('/')[0]] : undefined,
+    tenant: generateTenant(draft, changes),
   };
+  return { ...edit, also: generateAlso(draft, edit) };
 }

@@ -1,6 +1,8 @@
 function settingsOf(schema, place) {
   const { columns } = schema.tables[place.table];
   const settings = { table: place.table, hidden: ['secret'] };
+  if (columns.tenant) settings.hidden.push('tenant');
+  if (columns.tenant && !place.link) settings.scope = { tenant: 'claims.tid' };
   if (place.link) settings[place.up ? 'parentForeignKey' : 'foreignKey'] = place.link.columns;
   if (place.one && !place.up) settings.one = true;
   if (place.kind) settings.where = { kind: place.kind };
@@ -13,4 +15,7 @@ function settingsOf(schema, place) {
 
 const byName = (schema, places) => Object.fromEntries(places.map((place) => [place.name, settingsOf(schema, place)]));
 
-export const modelOf = (schema) => ({ entities: byName(schema, schema.roots) });
+export const modelOf = (schema) => ({
+  ...(schema.rowSecurity && { context: { 'app.tenant': 'claims.tid' } }),
+  entities: byName(schema, schema.roots),
+});

@@ -1,7 +1,20 @@
 import { violations, withActions } from './database-rules.js';
 import { hasNoOrder } from './dead-ends.js';
-import { byTag, contains, dataOf, isUnknown, nodesOf, overlap, same, tablesOf } from './entities.js';
+import { acts } from './generate-schema.js';
+import {
+  byTag,
+  contains,
+  dataOf,
+  isUnknown,
+  nodesOf,
+  overlap,
+  refersTo,
+  same,
+  tablesOf,
+  valuesOf,
+} from './entities.js';
 import { requestedState, SOME_VALUE } from './requested-state.js';
+import { rowsOfOthers, tenantAt } from './surroundings.js';
 
 export const WRITER = 'writer';
 export const HOLDER = 'holder';
@@ -9,7 +22,7 @@ export const HOLDER = 'holder';
 const MAINTAINED = ['revision', 'editor'];
 
 /** How a state differs from the one expected, but for the `ignored` columns. */
-function differences(expected, actual, ignored = []) {
+export function differences(expected, actual, ignored = []) {
   const made = new Map(Object.values(actual).flatMap((rows) => rows.map((row) => [`?${row.tag}`, row.id])));
   const fits = (wanted, value) =>
     wanted === SOME_VALUE ? value !== null : value === (isUnknown(wanted) ? made.get(wanted) : wanted);
@@ -37,7 +50,7 @@ function comparable(data) {
 }
 
 /** The data of every entity at or below a path or a type. */
-const entitiesAt = (schema, state, path) =>
+export const entitiesAt = (schema, state, path) =>
   nodesOf(schema, state)
     .filter((node) => contains(path, node.path))
     .map(({ path, place, row }) => ({ path, data: comparable(dataOf(state, place, row)) }));
@@ -50,7 +63,7 @@ const misread = (schema, state, entities) =>
  * action changes it. The service may save either, or refuse if either is invalid.
  */
 function readingsOf({ schema, before, edit }) {
-  const requested = requestedState(schema, before, edit.changes, WRITER);
+  const requested = requestedState(schema, before, edit, WRITER);
   const [strict, following] = [false, true].map((follow) => withActions(schema, before, requested, () => follow));
   if (!following.reached.some((row) => row.kept)) return [strict];
   return [strict, { ...following, ignored: MAINTAINED }];
@@ -58,23 +71,74 @@ function readingsOf({ schema, before, edit }) {
 
 /** One save can meet both readings: docs/saving.md lets through ON UPDATE CASCADE, and actions above the lock. */
 function documentedReading({ schema, before, edit }) {
-  const requested = requestedState(schema, before, edit.changes, WRITER);
+  const requested = requestedState(schema, before, edit, WRITER);
   const follows = (action, row) => action === 'CASCADE' || requested.above.has(row.tag);
   const reading = withActions(schema, before, requested, follows);
   return { ...reading, ignored: reading.reached.some((row) => row.kept) ? MAINTAINED : [] };
 }
 
-function judgeAcceptance(trial, { after, entities }) {
+/** Under row security, whether the request sets off an action whose reach a policy may hide. */
+function setsOffHiddenAction({ schema, before }, { state }) {
+  const setsOff = ({ target, targetColumns, onDelete, onUpdate }) =>
+    before[target].some((old) => {
+      const now = byTag(state[target], old.tag);
+      return now ? acts(onUpdate) && !same(valuesOf(old, targetColumns), valuesOf(now, targetColumns)) : acts(onDelete);
+    });
+  return Boolean(schema.rowSecurity) && schema.foreignKeys.some((key) => key.declared && setsOff(key));
+}
+
+/** Whether the request points a reference at a row of another tenant, which to its caller does not exist. */
+function refersToOthers({ schema, before, edit }) {
+  if (!schema.tenants) return false;
+  const { state } = requestedState(schema, before, edit, WRITER);
+  const others = rowsOfOthers(schema, before, edit.tenant);
+  return schema.foreignKeys.some((key) => {
+    const isNew = (row) =>
+      !same(valuesOf(row, key.columns), valuesOf(byTag(before[key.table], row.tag) ?? {}, key.columns));
+    return (
+      key.declared &&
+      state[key.table].some((row) => isNew(row) && others[key.target].some((target) => refersTo(key, row, target)))
+    );
+  });
+}
+
+/** The rules between tenants. They come first, whatever else the request does. */
+function judgeTenants({ schema, before, edit }, { after, status, body }) {
+  const changed = differences(
+    rowsOfOthers(schema, before, edit.tenant),
+    rowsOfOthers(schema, before, edit.tenant, after),
+  );
+  if (changed.length > 0) return { fault: "changed another tenant's row", details: changed };
+
+  const isForeign = (path) => path && tenantAt(schema, before, path) !== edit.tenant;
+  if (edit.changes.some(({ path }) => isForeign(path))) {
+    const unseen = status === 404 && differences(before, after).length === 0;
+    return unseen ? { outcome: "refused: another tenant's entity" } : { fault: "showed another tenant's entity" };
+  }
+  const named = nodesOf(schema, before).find(
+    ({ path }) => isForeign(path) && new RegExp(`${path}\\b`).test(JSON.stringify(body)),
+  );
+  return named && { fault: "named another tenant's entity" };
+}
+
+function judgeAcceptance(trial, { after, entities, next }) {
   const { schema, before, edit } = trial;
   const readings = [...readingsOf(trial), documentedReading(trial)];
   const reading = readings.find(({ state, ignored }) => differences(state, after, ignored).length === 0);
   if (!reading) return { fault: 'saved something else', details: differences(readings[0].state, after) };
   if (misread(schema, after, entities)) return { fault: 'replied with something else than it stored' };
 
+  if (refersToOthers(trial)) return { fault: "referred to another tenant's row" };
+
   const changed = (path) => !same(entitiesAt(schema, before, path), entitiesAt(schema, after, path));
   if (edit.held && changed(edit.held.path)) return { fault: 'changed a held entity' };
   if (edit.types && schema.roots.some(({ name }) => !edit.types.includes(name) && changed(name)))
     return { fault: 'changed a type that the caller may not write' };
+
+  if (edit.also && entitiesAt(schema, after, edit.also).length > 0) {
+    if (next !== 200) return { fault: `answered ${next} to the next save under the lock` };
+    if (changed(edit.also)) return { outcome: 'saved, with actions on another path of the lock' };
+  }
 
   if (hasNoOrder(schema, before, reading.state, false)) return { outcome: 'saved, where no plain order exists' };
   if (reading.reached.length > 0) return { outcome: 'saved, with referential actions' };
@@ -96,10 +160,15 @@ function judgeRefusal(trial, { after, status, body }) {
   } else if (status === 403) {
     const barred = schema.roots.filter(({ name }) => edit.types && !edit.types.includes(name)).flatMap(tablesOf);
     if (reached.some(({ table }) => barred.includes(table))) return { outcome: "refused: not the caller's type" };
+    const others = Object.values(rowsOfOthers(schema, before, edit.tenant)).flat();
+    if (reached.some(({ tag }) => byTag(others, tag))) return { outcome: "refused: reaches another tenant's row" };
+    if (readings.some((reading) => setsOffHiddenAction(trial, reading)))
+      return { outcome: 'refused: a policy may hide its reach' };
   } else if (body.code !== 'invalid' && body.code !== 'duplicate') return { fault: `answered ${status}` };
 
   if (invalid) return { outcome: 'refused: invalid end state' };
   if (status === 423 || status === 403) return { fault: `answered ${status} without a reason` };
+  if (refersToOthers(trial)) return { outcome: "refused: refers to another tenant's row" };
   if (readings.some(({ objecting }) => objecting.length > 0)) return { outcome: 'refused: a row outside objects' };
   if (!readings.some(({ state }) => hasNoOrder(schema, before, state, true)))
     return { fault: 'refused a valid end state' };
@@ -112,6 +181,9 @@ function judgeRefusal(trial, { after, status, body }) {
  * @returns `{outcome}`, or `{fault, details}`.
  */
 export function judge(trial, result) {
+  if (result.plainWrite === 'passed') return { fault: 'let plain SQL past the guard' };
+  const betweenTenants = trial.schema.tenants && judgeTenants(trial, result);
+  if (betweenTenants) return betweenTenants;
   if (result.fault) return result;
   if (misread(trial.schema, trial.before, result.read)) return { fault: 'read something else than is stored' };
   return result.status < 300 ? judgeAcceptance(trial, result) : judgeRefusal(trial, result);

@@ -9,6 +9,7 @@ import { modelOf } from './model.js';
 import { judge } from './oracle.js';
 import { shrink } from './shrink.js';
 import { createScript } from './sql.js';
+import { addSurroundings } from './surroundings.js';
 
 const setting = (name, fallback) => Number(process.env[`ENTITY_LOCK_SCHEMAS_${name}`] ?? fallback);
 const USUAL_COUNT = 24;
@@ -28,6 +29,8 @@ const EXPECTED_OUTCOMES = [
   'refused: invalid end state',
   'refused: held by another session',
   "refused: not the caller's type",
+  "refused: another tenant's entity",
+  "refused: reaches another tenant's row",
   ...either(['refused: dead end'], []),
 ];
 
@@ -54,6 +57,7 @@ async function describeFault(number, strategy, failure) {
     ...(verdict.details ?? []),
     `Repeat with ENTITY_LOCK_SCHEMAS_SEED=${seed} ENTITY_LOCK_SCHEMAS_ONLY=${number} ENTITY_LOCK_SCHEMAS_EDITS=${edits}`,
     createScript(trial.schema, trial.before),
+    ...(trial.schema.guard ? ['The guard is installed.'] : []),
     `Model: ${JSON.stringify(modelOf(trial.schema))}`,
     `Edit: ${JSON.stringify(trial.edit)}`,
     `Reply: ${result.status} ${JSON.stringify(result.body)}`,
@@ -67,6 +71,7 @@ test.each(numbers)(`random edits on schema %i of seed ${seed}`, async (number) =
   const tags = { last: 0 };
   const schema = generateSchema(random);
   let before = fill(schema, random, tags);
+  addSurroundings(schema, before, number);
   const failure = await withSchema(database, strategy, schema, before, async (attempt) => {
     for (let made = 0; made < edits; made++) {
       const trial = { schema, before, edit: generateEdit(schema, before, random, tags) };

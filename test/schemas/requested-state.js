@@ -11,8 +11,8 @@ class Request {
   above = new Set();
   #moved = new Set();
 
-  constructor(schema, before, user) {
-    Object.assign(this, { schema, user, state: structuredClone(before) });
+  constructor(schema, before, user, tenant) {
+    Object.assign(this, { schema, user, tenant, state: structuredClone(before) });
   }
 
   apply(changes) {
@@ -41,6 +41,7 @@ class Request {
     const row = Object.fromEntries(Object.keys(columns).map((column) => [column, null]));
     if (columns.id.filled) row.id = unknownKey(data.tag);
     if (columns.revision) Object.assign(row, { revision: SOME_VALUE, editor: this.user });
+    if (columns.tenant) row.tenant = this.tenant;
     if (place.kind) row.kind = place.kind;
     if (parent && !place.up) assign(row, place.link.columns, valuesOf(parent, place.link.targetColumns));
     this.state[place.table].push(row);
@@ -96,4 +97,5 @@ class Request {
 }
 
 /** `{state, kept, above}` as the request leaves them, before the database's own rules have had their say. */
-export const requestedState = (schema, before, changes, user) => new Request(schema, before, user).apply(changes);
+export const requestedState = (schema, before, { changes, tenant }, user) =>
+  new Request(schema, before, user, tenant).apply(changes);

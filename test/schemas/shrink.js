@@ -14,7 +14,7 @@ const tagsIn = (data) => [...JSON.stringify(data).matchAll(/"tag":(\d+)/g)].map(
 
 /** Ways to make a trial smaller. Each takes the smallest trial so far. */
 function* cuts({ schema, before, edit }) {
-  for (const part of ['held', 'types']) if (edit[part]) yield (trial) => void delete trial.edit[part];
+  for (const part of ['held', 'types', 'also']) if (edit[part]) yield (trial) => void delete trial.edit[part];
   if (edit.changes.length > 1) for (const at of [1, 0]) yield (trial) => void trial.edit.changes.splice(at, 1);
 
   for (const { name, role } of schema.foreignKeys) {
@@ -52,7 +52,7 @@ function isSound({ schema, before, edit }) {
   return (
     edit.changes.length > 0 &&
     edit.changes.every((change) => change.data || change.delete) &&
-    [...edit.changes, edit.held].every((named) => !named?.path || paths.includes(named.path)) &&
+    [...edit.changes, edit.held, { path: edit.also }].every((named) => !named?.path || paths.includes(named.path)) &&
     violations(schema, before).length === 0
   );
 }

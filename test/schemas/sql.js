@@ -8,12 +8,14 @@ const TYPES = {
   time: either('timestamp', 'datetime2'),
 };
 
-function literal(value) {
+export function literal(value) {
   if (value === null || typeof value === 'number') return String(value);
   return `'${typeof value === 'boolean' ? Number(value) : value}'`;
 }
 
-function createTable({ name, columns, key }, rows) {
+const TENANT = "current_setting('app.tenant', true)";
+
+function createTable({ name, columns, key }, rows, { rowSecurity }) {
   const next = Math.max(0, ...rows.map((row) => row.id)) + 1;
   const definitions = Object.entries(columns).map(([column, { type, nullable, filled, positive, fallback }]) =>
     [
@@ -21,6 +23,7 @@ function createTable({ name, columns, key }, rows) {
       filled === 'database' && either(`GENERATED ALWAYS AS IDENTITY (START ${next})`, `IDENTITY(${next}, 1)`),
       nullable ? 'NULL' : 'NOT NULL',
       fallback !== undefined && `DEFAULT ${literal(fallback)}`,
+      column === 'tenant' && rowSecurity && `DEFAULT ${TENANT}`,
       positive && `CHECK (${column} > 0)`,
     ]
       .filter(Boolean)
@@ -29,7 +32,7 @@ function createTable({ name, columns, key }, rows) {
   return `CREATE TABLE ${name} (${definitions.join(', ')}, PRIMARY KEY (${key}))`;
 }
 
-function insertRows({ name, columns }, rows) {
+export function insertRows({ name, columns }, rows) {
   if (rows.length === 0) return [];
   const names = Object.keys(columns);
   const values = rows.map((row) => `\n  (${names.map((column) => literal(row[column])).join(', ')})`);
@@ -55,19 +58,33 @@ const addForeignKey = ({ name, table, columns, target, targetColumns, onDelete, 
   `ALTER TABLE ${table} ADD CONSTRAINT ${name} FOREIGN KEY (${columns}) REFERENCES ${target} (${targetColumns})` +
   ` ON DELETE ${onDelete} ON UPDATE ${onUpdate} ${deferrable}`;
 
+const addPolicy = ({ name }) => [
+  `ALTER TABLE ${name} ENABLE ROW LEVEL SECURITY`,
+  `CREATE POLICY own_rows ON ${name} USING (tenant = ${TENANT})`,
+];
+
 const declared = (schema) => schema.foreignKeys.filter((key) => key.declared);
 
 /** Creates and fills the tables. The constraints come last, so the rows need no order. */
 export function createScript(schema, state) {
   const tables = Object.values(schema.tables);
   const steps = [
-    tables.map((table) => createTable(table, state[table.name])),
+    tables.map((table) => createTable(table, state[table.name], schema)),
     tables.flatMap((table) => insertRows(table, state[table.name])),
     schema.uniques.map((unique) => addUnique(schema, unique)),
     declared(schema).map(addForeignKey),
+    tables.filter(({ columns }) => schema.rowSecurity && columns.tenant).flatMap(addPolicy),
   ];
   return steps.map((step) => step.map((statement) => `${statement.trim()};\n`).join('')).join(either('', 'GO\n'));
 }
+
+/** Replaces every row, in one transaction in which PostgreSQL checks no foreign key and carries out no action. */
+export const refillScript = (schema, state) =>
+  [
+    'SET LOCAL session_replication_role = replica',
+    ...Object.keys(schema.tables).map((table) => `DELETE FROM ${table}`),
+    ...Object.values(schema.tables).flatMap((table) => insertRows(table, state[table.name])),
+  ].join(';');
 
 export const dropScript = (schema) =>
   [
