@@ -136,6 +136,13 @@ export interface NoteSql {
   ofSessions(sessionIds: string[], limit: number): Statement;
 }
 
+export interface KeyTypeSql {
+  /** Each root type's name and signature. */
+  all(): Statement;
+  /** The caller must keep others from adding the same name at the same time. */
+  set(name: string, signature: string): Statement[];
+}
+
 export interface InstanceSql {
   /** Each one's id, model, and 1 if it is alive. */
   all(): Statement;
@@ -174,13 +181,14 @@ export interface PruneSql {
 export interface LeaseSql {
   /** One row if the lease schema has been created. */
   installed: Statement;
-  /** Whether the account can use the tables `finished_locks` and `notes`, which later migrations add. */
+  /** Whether the account can use the tables `finished_locks`, `notes` and `key_types`, which later migrations add. */
   optionalTables: Statement;
   sessions: SessionSql;
   locks: LockSql;
   waiters: WaiterSql;
   finished: FinishedSql;
   notes: NoteSql;
+  keyTypes: KeyTypeSql;
   instances: InstanceSql;
   events: EventSql;
   prune: PruneSql;

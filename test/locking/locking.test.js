@@ -1,5 +1,5 @@
-import { eventually, expectStatus, sleep } from '../support/api.js';
-import { briefLock, withBriefSession } from '../support/brief-session.js';
+import { expectStatus } from '../support/api.js';
+import { clockOf, passTime, skipTime } from '../support/clock.js';
 import { useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
 
@@ -209,7 +209,9 @@ describe.each(strategies)('locking under %s', (strategy) => {
   describe('time', () => {
     test('a silent session loses its lock to the reaper, and a late heartbeat revives nothing', async () => {
       const events = await api.events();
-      const [silent, lock] = await withBriefSession(api, 'silent', async (own) => [own, await own.lock('invoices/1')]);
+      const silent = await api.session('silent', 60);
+      const lock = await silent.lock('invoices/1');
+      await passTime(database, 60_000);
       expect(await events.next('expired')).toMatchObject({ lock: { id: lock.id }, user: 'silent' });
       expect(await database.blocks(`UPDATE invoices SET note = 'x' WHERE id = 1`)).toBe(false);
       expect((await expectStatus(401, silent.post('/v1/session/heartbeat'))).code).toBe('session-expired');
@@ -222,41 +224,47 @@ describe.each(strategies)('locking under %s', (strategy) => {
       const session = await api.session('a', 30);
       const lock = await session.lock('invoices/1');
       const expiry = async () => (await expectStatus(200, b.get(`/v1/locks/${lock.id}`))).expiresAt;
-      await sleep(700);
+      await passTime(database, 10_000);
+      const before = await expiry();
       await b.read('invoices/1');
-      expect(await expiry()).toBe(lock.expiresAt);
+      expect(await expiry()).toBe(before);
       await session.get('/v1/entities');
-      expect(Date.parse(await expiry())).toBeGreaterThan(Date.parse(lock.expiresAt) + 600);
+      expect(Date.parse(await expiry())).toBeGreaterThan(Date.parse(before));
+      await passTime(database, 21_000);
+      await expectStatus(200, b.get(`/v1/locks/${lock.id}`));
     });
 
-    test('heartbeats hold a lock beyond the time to live', () =>
-      withBriefSession(api, 'a', async (session) => {
-        const lock = await session.lock('invoices/1');
-        while (Date.now() < Date.parse(lock.expiresAt) + 500)
-          await Promise.all([expectStatus(200, session.post('/v1/session/heartbeat')), sleep(100)]);
-        await expectStatus(200, session.save(lock, []));
-      }));
+    test('heartbeats hold a lock beyond the time to live', async () => {
+      const session = await api.session('a', 60);
+      const lock = await session.lock('invoices/1');
+      for (let beat = 0; beat < 3; beat++) {
+        await passTime(database, 30_000);
+        await expectStatus(200, session.post('/v1/session/heartbeat'));
+      }
+      await expectStatus(200, session.save(lock, []));
+    });
 
     test('a background tab with a heartbeat every 120 s keeps its lock under the defaults', async () => {
       const { acquiredAt, expiresAt } = await a.lock('invoices/1');
       expect(Date.parse(expiresAt) - Date.parse(acquiredAt)).toBeGreaterThan(2 * 120_000);
     });
 
-    test('the moment its time has passed, a lock is free to inspection and acquisition', async () => {
-      for (const path of ['invoices/1', 'invoices/2', 'invoices/3']) {
-        const lock = await briefLock(api, 'brief', path);
-        await sleep(Date.parse(lock.expiresAt) - Date.now() + 3);
-        const [listed, view] = await Promise.all([api.locks('?user=brief'), api.read(path), b.lock(path)]);
-        expect([...listed, ...view.locks].filter(({ id }) => id === lock.id)).toEqual([]);
-      }
-    });
+    test('the moment its time has passed, a lock is free to inspection and acquisition', () =>
+      clockOf(database).stopped(async () => {
+        await (await api.session('brief', 60)).lock('invoices/1');
+        await skipTime(database, 60_000);
+        expect([await api.locks('?user=brief'), (await api.read('invoices/1')).locks]).toEqual([[], []]);
+        await b.lock('invoices/1');
+      }));
 
     test('the maximum hold ends a lock despite heartbeats', () =>
-      withService(database, { strategy, maxHold: 1 }, async (brief) => {
+      withService(database, { strategy, maxHold: 60 }, async (brief) => {
         const session = await brief.session('a');
         const lock = await session.lock('invoices/1');
-        expect(Date.parse(lock.expiresAt) - Date.parse(lock.acquiredAt)).toBe(1000);
-        await eventually(async () => (await session.post('/v1/session/heartbeat')).body.locks.length === 0);
+        expect(Date.parse(lock.expiresAt) - Date.parse(lock.acquiredAt)).toBe(60_000);
+        await expectStatus(200, session.post('/v1/session/heartbeat'));
+        await passTime(database, 60_000);
+        expect((await expectStatus(200, session.post('/v1/session/heartbeat'))).locks).toEqual([]);
         expect((await expectStatus(409, session.save(lock, []))).reason).toBe('expired');
       }));
   });
@@ -276,17 +284,16 @@ describe.each(strategies)('locking under %s', (strategy) => {
 
     test.each([
       ['its session', {}],
-      ['its maximum hold', { maxHold: 1 }],
+      ['its maximum hold', { maxHold: 60 }],
     ])('the moment %s is over, a lock does not count towards the limit', (_what, { maxHold }) =>
       withService(database, { strategy, maxLocks: 1, maxHold }, async (small) => {
         const next = await small.session('b');
-        // Several times, because the reaper may happen to come first.
-        for (const path of ['invoices/1', 'invoices/2', 'invoices/3']) {
-          const lock = await (maxHold ? (await small.session('a')).lock(path) : briefLock(small, 'brief', path));
-          await sleep(Date.parse(lock.expiresAt) - Date.now() + 3);
+        await (await small.session('a', maxHold ? 300 : 60)).lock('invoices/1');
+        await clockOf(database).stopped(async () => {
+          await skipTime(database, 60_000);
           expect((await small.get('/metrics')).text).toMatch(/^entity_lock_locks_held 0$/m);
-          await next.unlock(await next.lock('invoices/20'));
-        }
+          await next.lock('invoices/20');
+        });
       }),
     );
 

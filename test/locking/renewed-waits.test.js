@@ -1,5 +1,5 @@
-import { eventually, expectStatus } from '../support/api.js';
-import { passTime } from '../support/clock.js';
+import { expectStatus } from '../support/api.js';
+import { clockOf, passTime } from '../support/clock.js';
 import { useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
 
@@ -8,26 +8,33 @@ const [BRIEF, LONG] = [{ waitMs: 300 }, { waitMs: 60_000 }];
 describe.each(strategies)('a renewed wait under %s', (strategy) => {
   const database = useDatabase();
   const api = useService(database, { strategy });
+  /** A test in which only `passTime` ends a wait or a kept place. */
+  const timed = (name, work) => test(name, () => clockOf(database).stopped(work));
   // A kept place outlasts its test.
   let [path, id] = ['', 0];
   beforeEach(() => void (path = `invoices/${++id}`));
 
   /** `first` has had its wait run out ahead of `second`, which is still waiting. */
-  async function lineUp(paths = [path]) {
+  async function lineUp(paths = [path], end = () => passTime(database, BRIEF.waitMs)) {
     const [holder, first, second] = await Promise.all(['holder', 'first', 'second'].map((user) => api.session(user)));
     const lock = await holder.lock(path);
-    let waiting;
-    // On a slow machine a wait can be over before the next has begun. Each renewal gives it another chance.
-    do {
-      const reply = first.tryLock(paths, BRIEF);
-      const queued = await Promise.race([
-        reply.then(() => false),
-        api.waiters(lock, waiting ? 2 : 1).catch(() => false),
-      ]);
-      if (queued) waiting ??= second.lock(path, LONG);
-      expect((await expectStatus(423, reply)).place).toBe(1);
-    } while (!waiting || (await api.get(`/v1/locks/${lock.id}`)).body.waiters === 0);
-    return { holder, lock, first, waiting };
+    const controller = new AbortController();
+    const ended = api.service.lock(first.token, { paths, ...BRIEF }, controller.signal).catch((error) => error);
+    await api.waiters(lock, 1);
+    const waiting = second.lock(path, LONG);
+    await api.waiters(lock, 2);
+    await end(controller);
+    const refusal = await ended;
+    if (!controller.signal.aborted) expect(refusal.details.place).toBe(1);
+    return { holder, lock, first, second, waiting };
+  }
+
+  /** The place that a wait has when it runs out. */
+  async function placeAfterWait(session, lock, waiters, options) {
+    const reply = expectStatus(423, session.tryLock(path, { ...BRIEF, ...options }));
+    await api.waiters(lock, waiters);
+    await passTime(database, BRIEF.waitMs);
+    return (await reply).place;
   }
 
   /** The users in the order in which they get the lock. */
@@ -39,50 +46,77 @@ describe.each(strategies)('a renewed wait under %s', (strategy) => {
     return users;
   }
 
-  test('keeps its place, whatever the order of its paths', async () => {
+  timed('keeps its place, whatever the order of its paths', async () => {
     const line = await lineUp([path, 'invoices/12']);
     expect(await order(line, line.first.lock(['invoices/12', path], LONG))).toEqual(['first', 'second']);
   });
 
-  test('in another mode goes to the end', async () => {
+  timed('in another mode goes to the end', async () => {
     const line = await lineUp();
-    expect((await expectStatus(423, line.first.tryLock(path, { ...BRIEF, mode: 'shared' }))).place).toBe(2);
+    expect(await placeAfterWait(line.first, line.lock, 2, { mode: 'shared' })).toBe(2);
     expect(await order(line, line.first.lock(path, { ...LONG, mode: 'shared' }))).toEqual(['second', 'first']);
   });
 
-  test('that comes too late goes to the end, and leaves no row behind', async () => {
+  timed('that comes too late goes to the end, and leaves no row behind', async () => {
     const line = await lineUp();
     await passTime(database, 2000);
-    if (strategy === 'lease')
-      await eventually(async () => Number(await database.value('SELECT COUNT(*) FROM entity_lock.waiters')) === 1);
+    await passTime(database, 1000);
+    const rows = `SELECT COUNT(*) FROM entity_lock.waiters WHERE paths LIKE '%"${path}"%'`;
+    if (strategy === 'lease') expect(Number(await database.value(rows))).toBe(1);
     expect(await order(line, line.first.lock(path, LONG))).toEqual(['second', 'first']);
   });
 
-  test('holds nobody up meanwhile', async () => {
+  timed('holds nobody up meanwhile', async () => {
     const [holder, first, other] = await Promise.all(['holder', 'first', 'other'].map((user) => api.session(user)));
     const lock = await holder.lock(path);
-    await expectStatus(423, first.tryLock(path, BRIEF));
+    await placeAfterWait(first, lock, 1);
     await holder.unlock(lock);
     await other.lock(path);
     expect((await expectStatus(423, first.tryLock(path))).place).toBeUndefined();
   });
 
-  test('counts meanwhile in the place of whoever comes next, until it is given up', async () => {
+  timed('counts meanwhile in the place of whoever comes next, until it is given up', async () => {
     const [holder, first, second] = await Promise.all(['holder', 'first', 'second'].map((user) => api.session(user)));
-    await holder.lock(path);
-    const placeOf = async (session) => (await expectStatus(423, session.tryLock(path, { waitMs: 1 }))).place;
-    // A slow machine may take longer than a place is kept. The two then swap roles.
-    const places = [];
-    await eventually(async () => places.push(await placeOf(places.length % 2 ? second : first)) && places.includes(2));
-    expect(places[0]).toBe(1);
-    await eventually(async () => (await placeOf(second)) === 1);
+    const lock = await holder.lock(path);
+    expect([await placeAfterWait(first, lock, 1), await placeAfterWait(second, lock, 1)]).toEqual([1, 2]);
+    await passTime(database, 2000);
+    await passTime(database, 1000);
+    expect(await placeAfterWait(second, lock, 1)).toBe(1);
   });
 
+  timed('does not overtake the line after a grant that came in between', async () => {
+    const [holder, first, second] = await Promise.all(['holder', 'first', 'second'].map((user) => api.session(user)));
+    const earlier = await holder.lock(path);
+    await placeAfterWait(first, earlier, 1);
+    await holder.unlock(earlier);
+    const own = await first.lock(path);
+    const granted = second.lock(path, LONG);
+    await api.waiters(own, 1);
+    const waiting = holder.lock(path, LONG);
+    await api.waiters(own, 2);
+    await first.unlock(own);
+    const line = { holder: second, lock: await granted, waiting };
+    expect(await order(line, first.lock(path, LONG))).toEqual(['holder', 'first']);
+  });
+
+  for (const [pauseMs, expected] of [
+    [9000, ['first', 'second']],
+    [10_000, ['second', 'first']],
+  ]) {
+    timed(`${pauseMs} ms after its caller had gone gives the order ${expected.join(', ')}`, async () => {
+      const line = await lineUp([path], (controller) => controller.abort());
+      await passTime(database, pauseMs);
+      await passTime(database, pauseMs < 10_000 ? 0 : 1000);
+      expect(await order(line, line.first.lock(path, LONG))).toEqual(expected);
+    });
+  }
+
   if (strategy === 'lease') {
-    test('keeps its place through another instance', () =>
+    timed('keeps its place through another instance', () =>
       withService(database, { strategy }, async (other) => {
         const line = await lineUp();
         expect(await order(line, line.first.via(other).lock(path, LONG))).toEqual(['first', 'second']);
-      }));
+      }),
+    );
   }
 });

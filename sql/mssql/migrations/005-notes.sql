@@ -13,6 +13,13 @@ CREATE TABLE entity_lock.notes (
 );
 CREATE INDEX notes_time ON entity_lock.notes (noted_at);
 
+-- For each root type, a hash of the types of its key columns and its children's. An instance that starts with other
+-- types knows that a migration may have changed the paths of held rows. name is a hash too.
+CREATE TABLE entity_lock.key_types (
+  name nvarchar(32) NOT NULL PRIMARY KEY,
+  signature nvarchar(32) NOT NULL
+);
+
 -- Negative, because an instance refuses to start if the highest version is one that it does not know.
 INSERT INTO entity_lock.migrations (version) VALUES (-5);
 GO

@@ -13,7 +13,14 @@ CREATE TABLE entity_lock.notes (
 );
 CREATE INDEX notes_time ON entity_lock.notes (noted_at);
 
--- The service's account may not own the schema. Whoever may end leases may leave notes.
+-- For each root type, a hash of the types of its key columns and its children's. An instance that starts with other
+-- types knows that a migration may have changed the paths of held rows. name is a hash too.
+CREATE TABLE entity_lock.key_types (
+  name text COLLATE "C" PRIMARY KEY,
+  signature text NOT NULL
+);
+
+-- The service's account may not own the schema. Whoever may end leases may use these tables.
 DO $$
 DECLARE
   account regrole;
@@ -22,7 +29,7 @@ BEGIN
     SELECT DISTINCT a.grantee FROM pg_class c, aclexplode(coalesce(c.relacl, acldefault('r', c.relowner))) a
     WHERE c.oid = 'entity_lock.locks'::regclass AND a.privilege_type = 'DELETE' AND a.grantee <> 0
   LOOP
-    EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON entity_lock.notes TO %s', account);
+    EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON entity_lock.notes, entity_lock.key_types TO %s', account);
   END LOOP;
 END $$;
 

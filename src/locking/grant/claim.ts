@@ -3,6 +3,7 @@ import { EntityLockError } from '../../api/error.js';
 import { overlaps, rootOf } from '../../api/path-text.js';
 import type { EntityState, Lock, LockMode, LostReason } from '../../api/types.js';
 import { groupBy } from '../../support/lists.js';
+import { UNREAD } from '../save/version-check.js';
 
 /** What a lock holds or a request asks for. Paths are in the stored spelling. */
 export interface Claim {
@@ -51,9 +52,6 @@ export function touches(claim: Pick<Claim, 'paths'>, paths: string[]): boolean {
 export function conflicts(a: Pick<Claim, 'mode' | 'paths'>, b: Pick<Claim, 'mode' | 'paths'>): boolean {
   return (a.mode === 'exclusive' || b.mode === 'exclusive') && touches(a, b.paths);
 }
-
-/** A lock's version of a path whose data its holder was not given: a resource, or an entity under `read: false`. */
-export const UNREAD = '';
 
 /** The versions of the entities that were handed out, in the order of a lock's paths. */
 export function versionsOf(paths: string[], entities: EntityState[]): string[] {

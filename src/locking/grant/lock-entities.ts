@@ -1,4 +1,5 @@
 import type { EntityState } from '../../api/types.js';
+import { DatabaseError } from '../../database/database-error.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { EntityStore } from '../../entity/entity-store.js';
 import { Roots } from '../../entity/roots.js';
@@ -20,6 +21,9 @@ export async function lockEntities(
   const work = store.work(transaction, viewer);
   work.keysOnly = !read;
   const paths = targets.map((path) => store.upToDate(path));
+  // The request has waited through a migration. It must begin again, or its lock would have the old name.
+  if (paths.some(({ text }, at) => text !== targets[at]?.text))
+    throw new DatabaseError('schema-changed', 'The type of a key has changed.');
   const locked = await Promise.all(outermost(paths).map((path) => store.tree.lock(work, path, mode, wait)));
   const roots = new Roots(locked.filter((row) => row !== undefined));
   return paths.map((path) => {

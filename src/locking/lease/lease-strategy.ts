@@ -8,6 +8,7 @@ import { GrantSteps } from './grant/grant-steps.js';
 import { LeaseCount } from './grant/lease-count.js';
 import { LeaseGranter } from './grant/lease-granter.js';
 import { Quota } from './grant/quota.js';
+import { KeyChanges } from './key-changes.js';
 import { LeaseQueries } from './lease-queries.js';
 import { LeaseSaver } from './save/lease-saver.js';
 import { LeaseTable } from './lease-table.js';
@@ -59,14 +60,23 @@ export async function startLeaseStrategy(context: StrategyContext, warn: (messag
     if (local) sender.publish(scopes ? { ...event, scopes } : event, awaited);
   });
 
+  const keyChanges = new KeyChanges(context, table, tables);
   const line = new LeaseLine(database, registry.id, report);
   const saves = new LeaseSaver(context, table);
   const count = new LeaseCount(context);
   const quota = new Quota(context, 'locks', limits.maxLocks, (query) => count.atMost(query, limits.maxLocks));
+  const steps = new GrantSteps(context, registry.id, saves);
+  try {
+    await keyChanges.settle();
+  } catch (error) {
+    await Promise.all([receiver.close(), sender.close()]);
+    throw error;
+  }
   const stops = [
     // The others judge this instance by the database's clock, so it renews by the real time.
     periodically(RENEW_MS, () => registry.renew(), report),
     periodically(REAP_MS, (stop) => table.reap(stop, report), report, clock),
+    periodically(REAP_MS, () => keyChanges.settle(), report, clock),
     periodically(SWEEP_WAITERS_MS, () => line.sweep(room), report, clock),
     periodically(FIND_TABLES_MS, () => tables.refresh(), report, clock),
     periodically(PRUNE_MS, () => prune(database, tables, limits.retention * 1000, report), report, clock),
@@ -74,7 +84,7 @@ export async function startLeaseStrategy(context: StrategyContext, warn: (messag
   return {
     sessions: new SessionStore(context, table, notes, sender),
     line,
-    grants: new LeaseGranter(context, table, new GrantSteps(context, registry.id, saves), registry, quota, saves),
+    grants: new LeaseGranter(context, table, steps, registry, keyChanges, quota, saves),
     saves,
     queries: new LeaseQueries(database, table, notes, count),
     // The leases stay, and last until their sessions expire.

@@ -5,12 +5,13 @@ import { decodeRow } from '../../database/decode-rows.js';
 export class OptionalTables {
   finished = false;
   notes = false;
+  keyTypes = false;
 
   constructor(private readonly database: Database) {}
 
   async refresh(): Promise<void> {
-    if (this.finished && this.notes) return;
+    if (this.finished && this.notes && this.keyTypes) return;
     const found = await this.database.query(this.database.dialect.lease.optionalTables);
-    ({ finished: this.finished, notes: this.notes } = decodeRow(found, { finished: 'flag', notes: 'flag' }));
+    Object.assign(this, decodeRow(found, { finished: 'flag', notes: 'flag', keyTypes: 'flag' }));
   }
 }

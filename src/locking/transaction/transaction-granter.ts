@@ -138,7 +138,7 @@ export class TransactionGranter implements Grants {
       lock.transaction.savepoint();
       try {
         const entities = statesOf(request, await lock.lockRows(request));
-        lock.versions = versionsOf(lock.paths, entities);
+        if (request.read) lock.versions = versionsOf(lock.paths, entities);
         return { kind: 'granted', lock: this.table.describe(lock), entities, created: false };
       } catch (error) {
         if (await this.table.recover(lock)) throw error;

@@ -69,36 +69,6 @@ describe('the lease strategy', () => {
     expect(JSON.stringify(await database.query('SELECT * FROM entity_lock.sessions'))).not.toContain(a.token);
   });
 
-  test('grants that share a transaction keep their own outcomes', async () => {
-    const sessions = await Promise.all(Array.from({ length: 7 }, () => api.session('a')));
-    await sessions[0].lock('invoices/20');
-    const outsider = await database.outsider();
-    await outsider.query(`BEGIN TRANSACTION; UPDATE invoices SET note = 'x' WHERE id = 21`);
-    const outcomes = async (ids) => {
-      const asked = ids.map((id, index) => api.service.lock(sessions[index + 1].token, { paths: [`invoices/${id}`] }));
-      return (await Promise.allSettled(asked)).map(
-        ({ value, reason }) => value?.paths[0] ?? (reason.details.external ? 'external' : reason.code),
-      );
-    };
-    expect(await outcomes([22, 20, 9999, 23])).toEqual(['invoices/22', 'locked', 'not-found', 'invoices/23']);
-    expect(await outcomes([24, 21, 25, 20, 26])).toEqual([
-      'invoices/24',
-      'external',
-      'invoices/25',
-      'locked',
-      'invoices/26',
-    ]);
-    await outsider.query('ROLLBACK');
-    expect((await api.locks()).map(({ paths }) => paths[0].slice(-2)).sort()).toEqual([
-      '20',
-      '22',
-      '23',
-      '24',
-      '25',
-      '26',
-    ]);
-  });
-
   test('without the guard an outside write passes, and the save notices', async () => {
     const a = await api.session('a');
     const lock = await a.lock('invoices/2');

@@ -1,5 +1,5 @@
-import { eventually, expectStatus, sleep } from '../../support/api.js';
-import { withBriefSession } from '../../support/brief-session.js';
+import { eventually, expectStatus } from '../../support/api.js';
+import { passTime } from '../../support/clock.js';
 import { either, engine, useDatabase } from '../../support/database.js';
 import { startProxy } from '../../support/proxy.js';
 import { useService, withService } from '../../support/service.js';
@@ -77,18 +77,11 @@ describe('the transaction strategy', () => {
     }));
 
   test('the reaper never interrupts a save', async () => {
-    let service;
-    async function outlastSession() {
-      await eventually(async () => (await service.locks()).items.length === 0);
-      // Time for the reaper to come by. On a slow machine the test proves less, but does not fail.
-      await sleep(500);
-    }
-    await withService(database, { beforeSave: { invoices: outlastSession } }, async (own) => {
-      ({ service } = own);
-      await withBriefSession(own, 'a', async (session) => {
-        const lock = await session.lock('invoices/5');
-        await expectStatus(200, session.save(lock, { path: 'invoices/5', data: { note: 'slow' } }));
-      });
+    await withService(database, { beforeSave: { invoices: () => passTime(database, 60_000) } }, async (own) => {
+      const session = await own.session('a', 60);
+      const lock = await session.lock('invoices/5');
+      await expectStatus(200, session.save(lock, { path: 'invoices/5', data: { note: 'slow' } }));
+      await expectStatus(401, session.post('/v1/session/heartbeat'));
       expect((await own.data('invoices/5')).note).toBe('slow');
     });
   });
@@ -114,7 +107,9 @@ describe('the transaction strategy', () => {
       through(async (own) => {
         const session = await own.session('a');
         const lock = await session.lock('invoices/6');
-        await sleep(10_000);
+        // The server ends a transaction that is idle for the time-out, by its own clock.
+        const [before, timeOut] = [proxy.roundTrips, Date.now() + 3000];
+        await eventually(() => Date.now() > timeOut + 200 && proxy.roundTrips > before + 4);
         await expectStatus(200, session.save(lock, []));
       }));
 

@@ -64,9 +64,11 @@ export function sessions(corpus) {
 }
 
 export function laterTables(corpus) {
-  const { optionalTables, finished, notes } = leaseSql;
+  const { optionalTables, finished, notes, keyTypes } = leaseSql;
   corpus.sent([
     optionalTables,
+    keyTypes.all(),
+    ...keyTypes.set('name', 'signature'),
     finished.any(),
     finished.take(10),
     notes.addEnding('session', 'subject', 'lock', '{}', 'broken'),

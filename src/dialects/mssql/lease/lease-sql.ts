@@ -1,5 +1,5 @@
 import { sql } from '../../../database/statement.js';
-import type { EventSql, FinishedSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
+import type { EventSql, FinishedSql, InstanceSql, KeyTypeSql, LeaseSql, PruneSql } from '../../lease-sql.js';
 import { lockSql } from './lock-sql.js';
 import { noteSql } from './note-sql.js';
 import { sessionSql } from './session-sql.js';
@@ -24,6 +24,14 @@ const finished: FinishedSql = {
       ${milliseconds('deleted.acquired_at')}, ${milliseconds('deleted.ends_at')}, ${milliseconds('deleted.expires_at')}, 0, 0
     WHERE id IN (
       SELECT TOP (CAST($1 AS int)) o.id FROM entity_lock.finished_locks AS o WITH (UPDLOCK, READCOMMITTEDLOCK, READPAST, ROWLOCK))`),
+};
+
+const keyTypes: KeyTypeSql = {
+  all: statement('SELECT name, signature FROM entity_lock.key_types'),
+  set: (name, signature) => [
+    statement('DELETE FROM entity_lock.key_types WHERE name = $1')(name),
+    statement('INSERT INTO entity_lock.key_types (name, signature) VALUES ($1, $2)')(name, signature),
+  ],
 };
 
 const PUBLISHED_AT = milliseconds('published_at');
@@ -79,12 +87,14 @@ export const leaseSql: LeaseSql = {
   installed: sql(`SELECT 1 WHERE OBJECT_ID(N'entity_lock.migrations') IS NOT NULL`),
   optionalTables: sql(`
     SELECT CASE WHEN OBJECT_ID(N'entity_lock.finished_locks') IS NULL THEN 0 ELSE 1 END,
-      CASE WHEN OBJECT_ID(N'entity_lock.notes') IS NULL THEN 0 ELSE 1 END`),
+      CASE WHEN OBJECT_ID(N'entity_lock.notes') IS NULL THEN 0 ELSE 1 END,
+      CASE WHEN OBJECT_ID(N'entity_lock.key_types') IS NULL THEN 0 ELSE 1 END`),
   sessions: sessionSql,
   locks: lockSql,
   waiters: waiterSql,
   finished,
   notes: noteSql,
+  keyTypes,
   instances,
   events,
   prune,

@@ -1,5 +1,5 @@
 import { sql } from '../../../database/statement.js';
-import type { EventSql, FinishedSql, InstanceSql, LeaseSql, PruneSql } from '../../lease-sql.js';
+import type { EventSql, FinishedSql, InstanceSql, KeyTypeSql, LeaseSql, PruneSql } from '../../lease-sql.js';
 import { CHANNEL } from '../listen.js';
 import { lockSql } from './lock-sql.js';
 import { noteSql } from './note-sql.js';
@@ -24,6 +24,14 @@ const finished: FinishedSql = {
       SELECT id FROM entity_lock.finished_locks LIMIT (SELECT $1::int) FOR UPDATE SKIP LOCKED))
     RETURNING id, session_id, user_name, mode, paths, versions, fence, ${milliseconds('acquired_at')},
       ${milliseconds('ends_at')}, ${milliseconds('expires_at')}, 0, 0`),
+};
+
+const keyTypes: KeyTypeSql = {
+  all: statement('SELECT name, signature FROM entity_lock.key_types'),
+  set: (name, signature) => [
+    statement('DELETE FROM entity_lock.key_types WHERE name = $1')(name),
+    statement('INSERT INTO entity_lock.key_types (name, signature) VALUES ($1, $2)')(name, signature),
+  ],
 };
 
 const PUBLISHED_AT = milliseconds('published_at');
@@ -79,12 +87,14 @@ export const leaseSql: LeaseSql = {
   installed: sql(`SELECT 1 FROM pg_tables WHERE schemaname = 'entity_lock' AND tablename = 'migrations'`),
   optionalTables: sql(`
     SELECT has_table_privilege(to_regclass('entity_lock.finished_locks'), 'DELETE') IS TRUE,
-      has_table_privilege(to_regclass('entity_lock.notes'), 'INSERT') IS TRUE`),
+      has_table_privilege(to_regclass('entity_lock.notes'), 'INSERT') IS TRUE,
+      has_table_privilege(to_regclass('entity_lock.key_types'), 'INSERT') IS TRUE`),
   sessions: sessionSql,
   locks: lockSql,
   waiters: waiterSql,
   finished,
   notes: noteSql,
+  keyTypes,
   instances,
   events,
   prune,

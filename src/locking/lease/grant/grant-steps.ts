@@ -95,7 +95,8 @@ export class GrantSteps {
         acquiredAt: row.acquiredAt,
         expiresAt: Math.min(row.endsAt, session.expiresAt),
       };
-      this.saver.remember(lease, read ? rows : []);
+      // A lease that was not read gets versions if its holder asks again, which may be through another instance.
+      if (read) this.saver.remember(lease, rows);
       return { kind: 'granted', lock: toLock(lease, line), entities, created: true };
     });
   }

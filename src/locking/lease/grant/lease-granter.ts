@@ -36,6 +36,7 @@ import { answerFirst, BRIEF_WAIT_MS } from './answer-first.js';
 import { type Refusal, refusalsOf } from './followers.js';
 import type { GrantSteps } from './grant-steps.js';
 import type { InstanceRegistry } from '../events/instance-registry.js';
+import type { KeyChanges } from '../key-changes.js';
 import type { LeaseTable, Verdict } from '../lease-table.js';
 import type { Quota } from './quota.js';
 import type { LeaseSaver } from '../save/lease-saver.js';
@@ -55,6 +56,7 @@ export class LeaseGranter implements Grants {
     private readonly table: LeaseTable,
     private readonly steps: GrantSteps,
     private readonly registry: InstanceRegistry,
+    private readonly keyChanges: KeyChanges,
     private readonly quota: Quota,
     private readonly saver: LeaseSaver,
   ) {
@@ -63,6 +65,7 @@ export class LeaseGranter implements Grants {
 
   async attempt(request: PendingLock, followers: Followers): Promise<Outcome> {
     const { database, room } = this.context;
+    await this.keyChanges.settle();
     const roots = rootsOf(request.paths);
     const expectsNobody =
       this.quota.admitsAtOnce && !room.hasAnyNear(request.paths) && !roots.some((root) => this.refused.get(root));
@@ -86,6 +89,7 @@ export class LeaseGranter implements Grants {
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value | Blocked> {
     const { database, store } = this.context;
+    await this.keyChanges.settle();
     return database.transact('write', async (transaction): Promise<Value | Blocked> => {
       let outlived: Lease[] = [];
       if (claim.paths.length > 0) {
@@ -199,7 +203,12 @@ export class LeaseGranter implements Grants {
     { line }: Verdict,
   ): Promise<Outcome> {
     const entities = statesOf(request, await this.lockRows(transaction, request));
-    const amended = this.table.amend(transaction, lease, lease.paths, versionsOf(lease.paths, entities));
+    const amended = this.table.amend(
+      transaction,
+      lease,
+      lease.paths,
+      request.read ? versionsOf(lease.paths, entities) : lease.versions,
+    );
     await transaction.commit();
     if ((await amended).count !== 1) return { kind: 'undecided' };
     return { kind: 'granted', lock: toLock(lease, line), entities, created: false };
