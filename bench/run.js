@@ -10,6 +10,7 @@ import { display } from './parts/display.js';
 import { distantLine } from './parts/distant-line.js';
 import { editors } from './parts/editors.js';
 import { fastPaths } from './parts/fast-paths.js';
+import { guard } from './parts/guard.js';
 import { handover } from './parts/handover.js';
 import { heartbeats } from './parts/heartbeats.js';
 import { leases } from './parts/leases.js';
@@ -44,6 +45,7 @@ const onPostgres = {
   size,
   positions,
   bodies,
+  guard,
   leases,
   editors,
   control,
