@@ -923,7 +923,7 @@ components:
               pointer: { type: string, description: A JSON pointer into the request body. }
               detail: { type: string }
               reason:
-                description: The kind of fault. With `refused`, a hook or a trigger wrote the detail.
+                description: The kind of fault. With `refused`, a hook or the database wrote the detail.
                 enum: [required, bad-value, read-only, duplicate, no-target, in-use, check, refused]
               constraint: { type: string, description: The database's constraint that refused it. }
       oneOf:

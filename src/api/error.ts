@@ -27,7 +27,7 @@ export interface FieldError {
   /** A JSON pointer into the request body. */
   pointer: string;
   detail: string;
-  /** The kind of fault, for a front end that has its own words. `refused` means that a hook or a trigger wrote `detail`. */
+  /** The kind of fault, for a front end that has its own words. `refused` means that a hook or the database wrote `detail`. */
   reason?: 'required' | 'bad-value' | 'read-only' | 'duplicate' | 'no-target' | 'in-use' | 'check' | 'refused';
   /** The database's constraint that refused it. */
   constraint?: string;

@@ -48,7 +48,7 @@ export class Transaction {
   restarts = 0;
   /** A new one begins with each {@link undo}, so a row that was locked in the present era is still locked. */
   era = Symbol();
-  /** What a hook's statements need ahead of them. It is sent only if a hook has any. */
+  /** The statements that go ahead of a hook's first query. They are not sent if no hook queries. */
   beforeHookQueries: Statement[] = [];
   private queue: Queued[] = [];
   private sending: Promise<void> | undefined;
@@ -60,7 +60,7 @@ export class Transaction {
   private hasSavepoint = false;
   private afterUndo: Statement[] = [];
   private context: Context | undefined;
-  /** Undefined until the transaction's beginning is sent. */
+  /** When the server's deadline was last started. It is undefined until the transaction's beginning is sent. */
   private deadlineSetAt: number | undefined;
 
   constructor(
@@ -120,12 +120,13 @@ export class Transaction {
     this.defer(...this.contextStatements());
   }
 
-  /** Marks the state that {@link undo} returns to, unless one is marked. */
+  /** Marks the state that {@link undo} returns to. A second call keeps the first mark. */
   savepoint(): void {
     if (!this.hasSavepoint) this.defer(this.control.savepoint);
     this.hasSavepoint = true;
   }
 
+  /** Adds statements that run after a rollback to the savepoint, for what that rollback leaves behind. */
   onUndo(statements: Statement[]): void {
     this.afterUndo.push(...statements);
   }
@@ -200,7 +201,7 @@ export class Transaction {
 
   private enqueue(statement: Statement): Promise<Result> {
     const result = new Promise<Result>((resolve, reject) => this.queue.push({ statement, resolve, reject }));
-    // One failure rejects the whole round trip, and the caller stops at the first.
+    // One failure rejects the whole round trip. The caller sees only the first, and the rest must not end the process.
     result.catch(ignore);
     this.sending ??= this.drain();
     return result;
@@ -246,7 +247,7 @@ export class Transaction {
     const first = batch[0]?.statement;
     const now = performance.now();
     this.deadlineSetAt ??= now;
-    // A failed transaction takes nothing ahead of its rollback.
+    // A failed transaction would refuse any statement ahead of its rollback.
     const undoing = first === control.rollback || first === control.rollbackToSavepoint;
     if (undoing || now - this.deadlineSetAt < this.replyTimeoutMs) return batch;
     this.deadlineSetAt = now;

@@ -45,7 +45,8 @@ export class ComplexEntity implements EntityNode {
     const byKey = this.type === work.path.type ? undefined : new Map(parents.map((row) => [keyOf(row), row]));
     children.forEach((rows, index) => {
       for (const row of rows) {
-        // No parent: another application inserted it between the two statements. The version check will see both.
+        // A row has no parent if another application inserted both between the two statements. It is left out, and the
+        // next version check notices the new rows.
         row.parent = byKey ? byKey.get(keyOf(row.parent)) : parents[0];
         row.parent?.children[index]?.push(row);
       }

@@ -30,7 +30,7 @@ function isComplete(key: (Cell | undefined)[]): key is string[] {
   return key.every((part) => typeof part === 'string');
 }
 
-/** The same exactly for equal keys of one type. No value holds U+0000. */
+/** A text that two keys of one type share only if they are equal. U+0000 stands for a missing value, since no value has it. */
 function keyId(key: (Cell | undefined)[]): string {
   return key.length === 1 ? (key[0] ?? '\0') : JSON.stringify(key);
 }
@@ -155,7 +155,7 @@ export class EntityCollection implements EntityNode {
       item.row = item.parent.find([{ type, key: encodedKey(type, storedKey) }]);
       if (item.row && stringifyJson(item.row.storedKey) === stringifyJson(storedKey)) continue;
       item.row = undefined;
-      // With the parent's key inside it, the key is taken because the parent's is. The insert reports that.
+      // This key includes the parent's, so it can be taken only because the new parent's key is. That insert will say so.
       if (ownKey.length < type.key.length) continue;
       review.refuse(pointerTo(item.pointer, itemAt(ownKey, 0).name), "is the key of another parent's row", 'duplicate');
     }

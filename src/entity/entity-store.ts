@@ -27,7 +27,7 @@ import { PlanRunner } from './write/plan-runner.js';
 /** Where a request has the data of a new entity. */
 const NEW_DATA = '/data';
 
-/** The model as the catalogue last had it. */
+/** The model as it was built from the latest reading of the catalogue. */
 export interface CurrentModel {
   readonly model: Model;
   /** @throws DatabaseError `schema-changed`, if the tables are no longer those that this root type was built from. */
@@ -35,8 +35,8 @@ export interface CurrentModel {
 }
 
 /**
- * Saves entities in four steps: stage, plan, write, verify. Locking them first, and ending the transaction afterwards,
- * is the caller's.
+ * Saves entities in four steps: stage, plan, write, verify. The caller locks them first, and ends the transaction
+ * afterwards.
  */
 export class EntityStore {
   readonly tree = new EntityTree();
@@ -150,13 +150,14 @@ export class EntityStore {
 
   /**
    * Plans, writes and verifies what has been staged. See {@link Extent} for `own` and `roots`.
-   * @returns What is left of the extent's results afterwards.
+   * @returns The extent's results as they are stored afterwards, without the deleted ones.
    */
   private async write(given: Work, own: Row[], roots: Row[], author: Author, locking: Locking): Promise<Row[]> {
     // The rows that only a hook needed are not locked, so then the read-back must not skip busy rows.
     const work = roots.every((root) => own.includes(root)) ? skippingBusyRows(given) : given;
     const confirm = (root: Row): Promise<void> => this.current.confirm(work.transaction, rootType(root.type));
-    // A cascade that the plan does not know of would wait for a holder's rows, and could not name the holder.
+    // A foreign key that is newer than the model could cascade into rows that somebody holds. The delete would then
+    // time out without naming the holder, so the catalogue is checked first.
     const deleted = roots.find((root) => root.deleted);
     if (deleted) await confirm(deleted);
 
@@ -167,7 +168,7 @@ export class EntityStore {
     );
 
     // A value that came back altered is a trigger's work, or shows that its column's type has changed. The delete of a
-    // whole entity may have met a new cascade. Any other save is spared the look at the catalogue.
+    // whole entity may have met a new cascade. Only in these two cases is the catalogue checked.
     const [doubtful] = extent.results.filter((root, index) => !verify(root, readBack[index]) || root.deleted);
     if (doubtful) await confirm(doubtful);
     return readBack.filter((row) => row !== undefined);

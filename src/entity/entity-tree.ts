@@ -39,7 +39,7 @@ function checked({ path, maxRows }: EntityWork, found: Row[]): Row | undefined {
   return root;
 }
 
-/** The nodes for a model's types, and the way from a path to them. */
+/** Builds the nodes for each place of a model, and locks or reads an entity by its path. */
 export class EntityTree {
   private readonly places = new WeakMap<EntityType, Place>();
 

@@ -21,11 +21,11 @@ function toParameter(value: unknown, index: number): Cell {
   throw new TypeError(`Value ${index + 1} of a query of beforeSave has no text. Give a string, a number or null.`);
 }
 
-/** One call of a hook: it lends the transaction, and takes it back when the hook is over or out of time. */
+/** One call of a hook. The hook may use the save's transaction until it has returned or is out of time. */
 export class HookRun {
   private state: 'running' | 'returned' | 'over' = 'running';
   private readonly pending = new Set<Promise<unknown>>();
-  /** The first. It fails the save, whether or not the hook awaits or catches it. */
+  /** The first failure of a query. It fails the save, whether or not the hook awaits or catches it. */
   private failure: Error | undefined;
   private queried = false;
   private readonly startedAt = performance.now();
@@ -68,7 +68,7 @@ export class HookRun {
     return rows;
   };
 
-  /** Once the hook has returned, the caller is a callback that it left behind, where nobody would catch a throw. */
+  /** Throws while the hook runs. A later call comes from a callback where nobody would catch a throw, so it is only noted. */
   refuse(refusal: Error): void {
     if (this.state === 'running') throw refusal;
     this.failure ??= refusal;
@@ -130,7 +130,7 @@ export class HookRun {
     if (now - this.startedAt >= MAX_TIME_OUTS * limit) throw this.timedOut(`ran for ${MAX_TIME_OUTS * limit} ms`);
     if (this.pending.size > 0) return;
     if (now - this.pausedAt >= limit) throw this.timedOut(`neither returned nor queried for ${limit} ms`);
-    // The server would end an idle transaction at the same time-out, and a held lock with it.
+    // The server would end an idle transaction at the same time-out, and a held lock with it. A probe prevents that.
     if (transaction.lost || now - Math.max(this.pausedAt, this.probedAt) >= limit / 4) {
       this.probedAt = now;
       await transaction.execute(this.dialect.control.probe).catch((error: unknown) => {

@@ -7,7 +7,7 @@ import { sha256 } from '../support/sha256.js';
 
 const templates = new WeakMap<EntityType, Data>();
 
-/** Copies of one object share their shape, and may have a column called `__proto__`. */
+/** Each row's data is a copy of one template. That is fast, and it is safe for a column called `__proto__`. */
 function emptyData(type: EntityType): Data {
   let template = templates.get(type);
   if (!template) {
@@ -30,7 +30,7 @@ export class Row {
   /** New values as encoded text. */
   changes: Map<Column, Cell> | undefined;
   deleted = false;
-  /** It changes, or a row below it does, so its `maintained` columns move. */
+  /** Whether it or a row below it changes. Then its `maintained` columns are updated. */
   touched = false;
   /** Where in the request the row was last named. */
   pointer: string | undefined;
@@ -55,7 +55,7 @@ export class Row {
     return this.type.key.map((column) => this.cells?.[column.position] ?? null);
   }
 
-  /** In the stored spelling. */
+  /** Its path, with the keys spelled as they are stored. */
   get path(): Path {
     if (this.knownPath) return this.knownPath;
     const step: Step = { type: this.type, key: this.type.one ? [] : encodedKey(this.type, this.storedKey) };
@@ -74,7 +74,7 @@ export class Row {
     return this.type.softDelete ? 'marked' : 'deleted';
   }
 
-  /** For an error about a row that the request did not name, the nearest row above that it did. */
+  /** Where an error about this row points. If the request did not name it, that is the nearest named row above. */
   get nearestPointer(): string {
     return this.pointer ?? this.parent?.nearestPointer ?? '';
   }
@@ -162,7 +162,10 @@ export class Row {
   }
 }
 
-/** The last of a line of rows, each the parent of the next, of which a statement gave the keys from `cells[from]` on. */
+/**
+ * Builds a chain of rows that have only their keys, each the parent of the next, and returns the last.
+ * @param from The index in `cells` at which the keys begin.
+ */
 export function rowsFromKeys(types: EntityType[], cells: Cell[], from: number): Row | undefined {
   let row: Row | undefined;
   for (const type of types) {

@@ -1,8 +1,10 @@
 import { EntityLockError, invalid, pointerTo } from '../api/error.js';
 import { changesReferrers, type ForeignKey } from '../model/catalogue.js';
 import type { Column, EntityType } from '../model/entity-type.js';
+import { encodedKey } from '../model/path.js';
 import { groupBy } from '../support/lists.js';
 import type { Cell } from '../model/values/codec.js';
+import type { Write } from './plan/schedule.js';
 import type { Row } from './row.js';
 
 /** A trigger may add rows to an entity. Nothing may take away one that the save keeps or inserts. */
@@ -71,6 +73,28 @@ function requireReferences(kept: Map<EntityType, Row[]>, stored: Map<EntityType,
       }
     }
   }
+}
+
+/**
+ * A trigger may point a row at a part of its own making. The part that the save inserted would then belong to nobody.
+ * @param keyOf The encoded key that a new row has got.
+ */
+export function requireNewParts(writes: Write[], keyOf: (row: Row) => Cell[], readBack: (Row | undefined)[]): void {
+  const inserts = writes.filter(
+    ({ action, type }) => action === 'insert' && type.link?.viaParent && type.link.parent.table.hasTriggers,
+  );
+  if (inserts.length === 0) return;
+  const idOf = ({ type }: Row, key: Cell[]): string => JSON.stringify([type.id, key]);
+  const parts = readBack.flatMap((root) => root?.flatten() ?? []).filter(({ type }) => type.link?.viaParent);
+  const stored = new Set(parts.map((row) => idOf(row, encodedKey(row.type, row.storedKey))));
+  // A part that is missing without a substitute has another cause, which `verify` names.
+  const types = new Set(parts.map(({ type }) => type));
+  const lost = inserts
+    .flatMap(({ rows }) => rows)
+    .find(({ row }) => types.has(row.type) && !stored.has(idOf(row, keyOf(row))));
+  if (!lost) return;
+  const detail = 'would be replaced by a row that a trigger makes. Leave it out, and change it in a second save';
+  throw invalid([{ pointer: lost.row.nearestPointer, detail }]);
 }
 
 /**

@@ -6,7 +6,7 @@ import type { Row } from './row.js';
 import { TryAgain } from './try-again.js';
 import { type Work, workOn } from './work.js';
 
-/** Puts rows that were read under their locks in the places of their twins, which were read without. */
+/** The root's children were read without locks. This replaces some of them by the same rows as read under their locks. */
 function graft(root: Row, parts: Row[]): void {
   const twins = parts.map((part) => {
     const twin = root.find(part.path.steps.slice(1));
@@ -33,7 +33,7 @@ export async function readWholeRoots(tree: EntityTree, work: Work, paths: Path[]
   });
 }
 
-/** The same for parts that are locked already. They become part of the result. */
+/** Reads the whole root entities around parts that are locked already. The result contains those very rows. */
 export async function wholeRootsAround(tree: EntityTree, work: Work, parts: Row[]): Promise<Row[]> {
   const groups = [...groupBy(parts, (part) => rootOf(part.path.text)).values()];
   const paths = groups.map((group) => itemAt(group, 0).path.prefix(1));

@@ -25,9 +25,9 @@ export interface Work {
 }
 
 /**
- * For reading an entity whose rows the transaction holds, or is about to lock. Another application may have inserted a
- * row and be waiting for one of them, so waiting for its row would deadlock. A read that skips it skips any row that is
- * being written, though never one that the transaction holds. Where reads do not wait, this returns `work` itself.
+ * Makes reads skip rows that other transactions are writing, on an engine whose reads would wait for them. Use it for
+ * an entity that this transaction holds or is about to lock. Another application may have inserted a child and now be
+ * waiting for one of the held rows, and waiting for that child would be a deadlock. Held rows are never skipped.
  */
 export function skippingBusyRows(work: Work): Work {
   const { transaction, statements, viewer, maxRows } = work;
@@ -41,7 +41,7 @@ export interface EntityWork extends Work {
   wait: boolean;
 }
 
-/** Field by field: on Node 20, a spread followed by more fields is a hundred times slower. */
+/** It copies field by field, since on Node 20 a spread that more fields follow is a hundred times slower. */
 export function workOn(
   { transaction, statements, viewer, maxRows, skipBusy, keysOnly }: Work,
   path: Path,

@@ -108,6 +108,21 @@ describe.each(strategies)('a save under %s', (strategy) => {
     await expectStatus(409, a.save(second, { path: 'orders/2', data: { n: 1 } }));
   });
 
+  test('needs a version in each change if its lock read nothing', async () => {
+    const { path, version } = await create(api, 'carts', { id: 30, lines: [{ id: 31, n: 0 }] });
+    const line = await api.read(`${path}/lines/31`);
+    const a = await api.session('a');
+    const lock = await a.lock(path, { read: false });
+    const setting = (n, version) => ({ path: line.path, data: { n }, version });
+    await expectStatus(428, a.save(lock, [{ path, data: {}, version }, setting(1)]));
+    await expectStatus(409, a.save(lock, setting(1, 'outdated')));
+    const { entities } = await expectStatus(200, a.save(lock, setting(1, version), true));
+    await expectStatus(428, a.save(lock, setting(2)));
+    await expectStatus(409, a.save(lock, setting(2, line.version)));
+    await expectStatus(200, a.save(lock, setting(2, entities[0].version)));
+    expect((await api.data(line.path)).n).toBe(2);
+  });
+
   test('holds a `unique` rule over all the places of a table', async () => {
     const { path } = await create(api, 'people', { id: 1, home: [{ id: 1, number: 7 }], work: [{ id: 2, number: 8 }] });
     const numbers = (home, work) => ({ home: [{ id: 1, number: home }], work: [{ id: 2, number: work }] });

@@ -12,7 +12,10 @@ const triggers = either(
    CREATE TRIGGER furnish AFTER INSERT ON boxes FOR EACH ROW EXECUTE FUNCTION furnish();
    CREATE FUNCTION one_main() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
      UPDATE items SET main = false WHERE box_id = NEW.box_id AND id <> NEW.id AND main; RETURN NEW; END $$;
-   CREATE TRIGGER one_main BEFORE INSERT OR UPDATE ON items FOR EACH ROW WHEN (NEW.main) EXECUTE FUNCTION one_main();`,
+   CREATE TRIGGER one_main BEFORE INSERT OR UPDATE ON items FOR EACH ROW WHEN (NEW.main) EXECUTE FUNCTION one_main();
+   CREATE FUNCTION cover() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+     INSERT INTO covers (title) VALUES ('made') RETURNING id INTO NEW.cover_id; RETURN NEW; END $$;
+   CREATE TRIGGER cover BEFORE INSERT ON lists FOR EACH ROW WHEN (NEW.id < 0) EXECUTE FUNCTION cover();`,
   `GO
    CREATE TRIGGER furnish ON boxes AFTER INSERT AS BEGIN SET NOCOUNT ON;
      INSERT INTO settings (box_id, colour, size) SELECT id, 'grey', 1 FROM inserted;
@@ -20,7 +23,11 @@ const triggers = either(
 GO
    CREATE TRIGGER one_main ON items AFTER INSERT, UPDATE AS BEGIN SET NOCOUNT ON;
      IF EXISTS (SELECT 1 FROM inserted WHERE main = 1) UPDATE items SET main = 0
-     WHERE main = 1 AND box_id IN (SELECT box_id FROM inserted) AND id NOT IN (SELECT id FROM inserted); END`,
+     WHERE main = 1 AND box_id IN (SELECT box_id FROM inserted) AND id NOT IN (SELECT id FROM inserted); END
+GO
+   CREATE TRIGGER cover ON lists AFTER INSERT AS BEGIN SET NOCOUNT ON;
+     IF EXISTS (SELECT 1 FROM inserted WHERE id < 0) BEGIN INSERT INTO covers (title) VALUES ('made');
+       UPDATE lists SET cover_id = (SELECT MAX(id) FROM covers) WHERE id IN (SELECT id FROM inserted); END END`,
 );
 
 const schema = `
@@ -127,6 +134,12 @@ describe.each(strategies)('under %s', (strategy) => {
         const made = { settings: { colour: 'grey' }, shelves: [{ name: 'first' }] };
         expect((await create(api, 'boxes', given)).data).toMatchObject(made);
       }
+    });
+
+    test("that points a new row at its own part, whatever is given, does not lose the request's part silently", async () => {
+      const creating = () => api.create('lists', { id: -1, cover: { title: 'mine' } });
+      expect((await refusal(database, ['covers'], 422, creating)).errors).toMatchObject([{ pointer: '/data/cover' }]);
+      expect((await create(api, 'lists', { id: -1 })).data.cover.title).toBe('made');
     });
 
     test('that keeps a single flag lets it move either way', async () => {

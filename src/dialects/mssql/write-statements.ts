@@ -9,7 +9,7 @@ import { inChunks, matchesSource, rowSource } from './row-source.js';
 
 const [INPUT, OUTPUT, NEXT, COUNT] = [variable('input'), variable('output'), variable('next'), variable('count')];
 
-/** An UPDATE or DELETE that scans tries an update lock on every row, and so collides with other sessions' locks. */
+/** The hints force a seek. An UPDATE or DELETE that scans tries an update lock on every row, and so collides with other sessions' locks. */
 function target(type: EntityType, source: string): string {
   const index = type.keyIndex === undefined ? [] : [`INDEX(${quote(type.keyIndex)})`];
   const hints = ['ROWLOCK', ...index, ...seekBy(type.table, type.key)];

@@ -5,7 +5,7 @@ import type { RowWrite } from './row-write.js';
 /** The dependencies that lie on a circle: those within a strongly connected component, by Kosaraju's two passes. */
 export function circular(dependencies: Dependency[]): Dependency[] {
   const [from, to] = [groupBy(dependencies, ({ first }) => first), groupBy(dependencies, ({ then }) => then)];
-  // Stacks of their own, since a chain can be as long as an entity.
+  // A chain can be as long as an entity, so recursion would overflow the stack.
   const finished: RowWrite[] = [];
   const seen = new Set<RowWrite>();
   const stack = [...from.keys()].map((write) => ({ write, entered: false }));
@@ -30,9 +30,9 @@ export function circular(dependencies: Dependency[]): Dependency[] {
 }
 
 /**
- * Few dependencies without which the rest form no circle, none of them firm. It lets the writes go in turn, and when none
- * can, frees one that waits for nothing firm.
- * @param dependencies The firm ones form no circle.
+ * Chooses a few dependencies to drop, so that the rest form no circle. It plays the writes through in order. When all
+ * that are left wait for each other, it picks one that has no firm dependency, and drops what that one waits for.
+ * @param isFirm Whether a dependency must be kept. The firm ones must form no circle.
  */
 function toGoRound(dependencies: Dependency[], isFirm: (dependency: Dependency) => boolean): Dependency[] {
   const from = groupBy(dependencies, ({ first }) => first);
@@ -67,15 +67,18 @@ function toGoRound(dependencies: Dependency[], isFirm: (dependency: Dependency) 
 }
 
 export interface BrokenCircles {
-  /** They form no circle. */
+  /** The dependencies that remain. They form no circle. */
   kept: Dependency[];
-  /** Each is done without, by its way. */
+  /** The dependencies that are dropped, each by its `way`. */
   bypassed: Dependency[];
   /** Circles with no way round. The database decides: one statement may manage them, and else it names the constraint. */
   deadEnds: Dependency[];
 }
 
-/** Deferring goes first, since no trigger sees it. A reference to no row comes last, since a trigger least expects it. */
+/**
+ * Drops dependencies until no circle is left. It prefers deferring, which no trigger sees. A reference to no row is the
+ * last resort, since a trigger least expects it.
+ */
 export function breakCircles(dependencies: Dependency[]): BrokenCircles {
   const without = (all: Dependency[], some: Dependency[]): Dependency[] => {
     const dropped = new Set(some);

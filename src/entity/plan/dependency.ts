@@ -2,14 +2,17 @@ import type { Index } from '../../model/catalogue.js';
 import type { Column, EntityType } from '../../model/entity-type.js';
 import type { RowWrite } from './row-write.js';
 
-/** The column that a required reference refers to. A value that it lacks stands in for null, while the key's check waits. */
+/**
+ * The column that a `NOT NULL` reference refers to. While the foreign key's check is deferred, the reference can hold a
+ * value that this column does not have, as a nullable one would hold null.
+ */
 export interface Dangling {
   type: EntityType;
   column: Column;
   constraint: string;
 }
 
-/** How a dependency can be done without, if it is part of a circle. */
+/** A way to drop a dependency that is part of a circle. */
 export type Way =
   /** The constraint's check waits for the end of the writes, or the database has none. */
   | { kind: 'defer' }
@@ -29,11 +32,11 @@ export interface Dependency {
   /** Undefined for a link that the catalogue lacks. */
   constraint: string | undefined;
   way: Way | undefined;
-  /** The release that it follows from. Doing without the dependency does without the release. */
+  /** The release that caused it. If the dependency is dropped, so is the release. */
   release?: Release;
 }
 
-/** A write lets go of a reference, which it must do before its target can step aside in these columns. */
+/** A write that ends a reference. It must come before the target row gets an intermediate value in these columns. */
 export interface Release {
   write: RowWrite;
   target: RowWrite;

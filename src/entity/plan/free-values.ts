@@ -10,7 +10,7 @@ import type { Work } from '../work.js';
 import { inEachCase, longText, shortTexts, spread } from './candidates.js';
 import type { Dangling } from './dependency.js';
 
-/** Maps a column's values to whole numbers in the same order, and some of them back. */
+/** Maps a column's values to whole numbers in the same order, and whole numbers to values. */
 interface Scale {
   measure(text: string): bigint | undefined;
   value(measure: bigint): Json;
@@ -195,7 +195,7 @@ export async function freeValues(
 }
 
 /**
- * Different values for a reference, to none of which a row of its target answers at any time in the save.
+ * Different values for a reference, none of which a row of its target has at any time in the save.
  * @param neighbours Every row of the target's table that the save has.
  * @param interim The intermediate values that are given out already.
  */

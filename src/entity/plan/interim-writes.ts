@@ -10,12 +10,13 @@ import type { Dangling, Dependency, Release, Way } from './dependency.js';
 import { danglingValues, freeValues } from './free-values.js';
 import { alsoWrite, type RowWrite, rowWrite } from './row-write.js';
 
-/** The updates that go round circles. They move no `maintained` column. */
+/** The extra updates that break circles with intermediate values. They change no `maintained` column. */
 export interface InterimWrites {
   /** Ahead of all other writes. */
   before: RowWrite[];
-  /** Those in columns that foreign keys refer to. They wait for the rows that refer, as `placing` says. */
+  /** Updates of columns that foreign keys refer to. They go among the other writes, after the referring rows' own. */
   among: RowWrite[];
+  /** The dependencies that give the updates of `among` their places. */
   placing: Dependency[];
   /** Behind all other writes. */
   after: RowWrite[];
@@ -26,7 +27,7 @@ function leftBy(way: Way | undefined): Column[] {
   return way?.kind === 'clear' ? way.columns : way?.kind === 'move' ? [way.column] : [];
 }
 
-/** Finds the releases of the values that a dependency's way takes from its `first`. */
+/** Returns a function that finds the references which must end before a dependency's way can change its `first` row. */
 function finderOf(releases: Release[]): (dependency: Dependency) => Release[] {
   const byTarget = groupBy(releases, ({ target }) => target);
   return ({ first, way }) =>
@@ -37,7 +38,7 @@ function ahead(release: Release, then: RowWrite): Dependency {
   return { first: release.write, then, constraint: release.constraint, way: release.way, release };
 }
 
-/** A value is free for its next row only after all that refer to it have let go, even if its row steps aside. */
+/** Another row can take a value only after all references to it have ended, even if its old row has stepped aside. */
 export function aheadOfTakers(dependencies: Dependency[], releases: Release[]): Dependency[] {
   const releasesOf = finderOf(releases);
   return dependencies.flatMap((taking) => releasesOf(taking).map((release) => ahead(release, taking.then)));
@@ -65,8 +66,8 @@ class FreeSteps {
   /** @param rows Every row that the save has. */
   async fill(work: Work, rows: Row[]): Promise<void> {
     const rowsOf = ({ table }: EntityType): Row[] => rows.filter(({ type }) => type.table.id === table.id);
-    // A table with several places has a Column for each, and they must not get the same values. Nor may a reference meet
-    // its target where that has stepped aside.
+    // Values are noted by table and column name, since two places of one table must not get the same. Nor may a dangling
+    // reference get the value that a row of its target has stepped aside to.
     const given = new Map<string, string[]>();
     const givenIn = ({ table }: EntityType, { name }: Column): string[] => {
       const key = JSON.stringify([table.id, name]);
@@ -117,7 +118,7 @@ function setFree(step: RowWrite, column: Column, value: string | undefined, cons
 }
 
 /**
- * Takes each dependency's way round it, which also changes the writes at its ends.
+ * Builds the updates that the dropped dependencies need. It also adds columns to the writes that they connect.
  * @param rows Every row that the save has.
  */
 export async function interimWrites(

@@ -18,11 +18,11 @@ import type { Removals } from './unseen-targets.js';
 
 /** The writes that concern one row's reference. */
 interface Targets {
-  /** They take away the row that it refers to now. */
+  /** The writes that delete or change the row that it refers to now. */
   removingOld: RowWrite[];
-  /** They bring the row that it is to refer to. */
+  /** The writes that give a row the value that it is to refer to. */
   providingNew: RowWrite[];
-  /** They take away the row that it is to refer to. */
+  /** The writes that take that new value away from a row. */
   removingNew: RowWrite[];
 }
 
@@ -43,7 +43,7 @@ const provides = (write: RowWrite | undefined, columns: string[]): RowWrite[] =>
 
 const targetColumns = new WeakMap<EntityType, string[]>();
 
-/** Whether the write gives or takes away a value that a foreign key or a link can refer to. Without one, they need no order. */
+/** Whether the write gives or takes away a value that a foreign key or a link can refer to. If no write does, foreign keys need no order. */
 export function changesTarget(write: RowWrite): boolean {
   const { type } = write.row;
   let columns = targetColumns.get(type);
@@ -77,8 +77,8 @@ export class KeyDependencies {
   }
 
   /**
-   * A deleted row goes after the rows below it, whose deletes may cascade through other tables to what it refers to.
-   * Whether they do is not known here, so it lets go first only where it has a way to.
+   * A row is deleted after its children. Their deletes may cascade through other tables to a row that it still refers to.
+   * Whether they do is not known here, so the reference is suspended first wherever that is possible.
    * @param starts The tables in which such a cascade can start.
    */
   private aheadOfChildren(row: Row, key: ForeignKey, starts: Set<string>): void {
@@ -211,18 +211,18 @@ export class KeyDependencies {
       this.releases.push({ write, target, columns: key.referencedColumns, constraint: key.name, way });
     }
     if (write.action === 'delete') return;
-    // Only a check can be deferred. An action would meet a reference that is meant for the value's next row.
+    // Only a check can be deferred. The old target's action would run at once, and hit a reference meant for the new one.
     const deferred =
       waits('no action') &&
       removingNew.every((target) => waits(actionOf(target))) &&
       columns.every((column) => plannedValue(row, column) !== undefined);
     for (const target of providingNew)
       need(target, write, deferred ? { kind: 'defer' } : suspend('postpone', row, reference, target));
-    // A reference to a row that goes must fail. Written earlier, it would be deleted or cleared instead.
+    // A new reference to a row that the save deletes must be refused. If it came first, the delete's action would hide it.
     if (providingNew.length === 0) for (const target of removingNew) need(target, write);
   }
 
-  /** The reference follows its row by itself. Written as well, it could be carried on to that row's successor. */
+  /** `ON UPDATE CASCADE` will change the reference. If the save wrote it too, another row's cascade could change it again. */
   private leaveToCascade(write: RowWrite, columns: Column[]): void {
     write.columns = write.columns.filter((column) => !columns.includes(column));
   }
@@ -269,7 +269,7 @@ function suspend(
   return own && place && column && { kind, columns: [own], dangling: { type: place, column, constraint: key.name } };
 }
 
-/** Every key on the column must be able to wait. Each label of an enum may have its row. */
+/** Every foreign key on the column must be deferrable. An enum is no use, since each of its labels may have a row. */
 function canDangle({ table, relations }: EntityType, column: Column): boolean {
   const keys = relations.keys.filter(({ key }) => key.tableId === table.id && key.columns.includes(column.name));
   return hasFreeValues(column) && column.codec.kind !== 'enum' && keys.every(({ key }) => key.deferrable);

@@ -13,13 +13,13 @@ import { unseenTargets } from './unseen-targets.js';
 /** The statements of a save, in an order in which every constraint holds after each. */
 export interface Plan<Written extends Row = Row> {
   writes: Write<Written>[];
-  /** The checks that can wait must do so. */
+  /** Whether deferrable constraints must be deferred until after the last write. */
   defers: boolean;
   /** The constraints that no order and no intermediate value gets past. */
   deadEnds: string[];
 }
 
-/** Sentences to follow a refusal that the plan's dead ends explain, with a space before them. */
+/** What a refusal adds about the plan's dead ends. It begins with a space, and is empty if there are none. */
 export function aboutDeadEnds({ deadEnds }: Plan): string {
   if (deadEnds.length === 0) return '';
   return ` No order of writes and no intermediate value gets past ${deadEnds.join(', ')}. Let a column be null, make the constraint deferrable, or save in steps.`;

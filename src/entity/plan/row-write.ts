@@ -17,7 +17,7 @@ export interface RowWrite<Written extends Row = Row> {
   rank: number;
 }
 
-/** More than a model has types. */
+/** The distance between the ranks of deletes, updates and inserts. It is more than any model has types. */
 const PHASE = 2 ** 20;
 
 /** A rank after every other. */
@@ -60,7 +60,7 @@ export function goesWithParent({ link }: EntityType): boolean {
   return link?.key?.onDelete === 'cascade' && link.key.enforced && !link.viaParent;
 }
 
-/** A row that a cascade would remove is not marked or left, but deleted: then it has a place in the order. */
+/** A row that its parent's cascade would remove is deleted by the save, even with `softDelete`, so that it is ordered. */
 function goesForGood({ fate, type, parent }: Row): boolean {
   return fate === 'deleted' || (parent !== undefined && goesWithParent(type) && goesForGood(parent));
 }

@@ -87,20 +87,23 @@ function shapeOf({ action, row, columns, computed }: RowWrite): string {
   return shape;
 }
 
+/** Splits a list, in its order, wherever the key changes. */
+export function runsOf<Item>(items: Item[], keyOf: (item: Item) => string): Item[][] {
+  const runs: Item[][] = [];
+  let last: string | undefined;
+  for (const item of items) {
+    const key = keyOf(item);
+    if (key === last) runs.at(-1)?.push(item);
+    else runs.push([item]);
+    last = key;
+  }
+  return runs;
+}
+
 /** Splits a round into statements. Inserts keep the order in which the rows were given, so that generated keys follow it. */
 function byShape(round: RowWrite[]): RowWrite[][] {
   if (round.length === 1) return [round];
-  const shapes = new Map(round.map((write) => [write, shapeOf(write)]));
-  const groups = [...groupBy(round, (write) => shapes.get(write)).values()];
-  if (groups.length === 1 || round[0]?.action !== 'insert') return groups;
-  const runs: RowWrite[][] = [];
-  let last: string | undefined;
-  for (const [write, shape] of shapes) {
-    if (shape === last) runs.at(-1)?.push(write);
-    else runs.push([write]);
-    last = shape;
-  }
-  return runs;
+  return round[0]?.action === 'insert' ? runsOf(round, shapeOf) : [...groupBy(round, shapeOf).values()];
 }
 
 /**

@@ -93,7 +93,7 @@ class Trace {
     return next.flatMap((cascade) => this.effectOf(cascade, changed, hit, columns));
   }
 
-  /** A row that the save deletes or points elsewhere is out of the way by then. */
+  /** Whether the action will reach a row. It does not if the save first deletes that row or points it elsewhere. */
   private isHit(type: EntityType, keys: Cell[], { cascade, action, onDelete }: NonNullable<Effect['via']>): boolean {
     const path = rowsFromKeys(lineage(type), keys, 0)?.path;
     if (!path) return true;

@@ -8,7 +8,10 @@ export function visible(type: EntityType, columns: string[]): Column[] | undefin
   return found.length === columns.length ? found : undefined;
 }
 
-/** Empty for a tuple that refers to nothing, or is not known. Finding too many equal only adds dependencies. */
+/**
+ * A text that equal tuples share. It is empty if a value is null or unknown. Some different tuples share it too, which
+ * does no harm, since it only adds dependencies.
+ */
 export function tupleOf(columns: Column[] | undefined, value: (column: Column) => Cell | undefined): string {
   const parts = columns?.map((column) => {
     const text = value(column);

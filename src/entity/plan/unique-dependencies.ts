@@ -35,7 +35,7 @@ function valueOf({ row, computed }: RowWrite, name: string, after: boolean): Cel
   return column.codec.kind === 'boolean' ? column.codec.encode(false) : null;
 }
 
-/** What reads a hidden column is left out. That can only make more rows collide than do. */
+/** The index without the parts that read a hidden column. More rows may seem to collide then, but never fewer. */
 function formulaOf(table: Table, index: Index, types: EntityType[]): IndexFormula {
   const known = (sql: string): boolean =>
     columnsIn(table, sql).every(({ name }) => types.every((type) => knownColumn(type, name)));
@@ -65,7 +65,7 @@ async function entriesOf(
   return states.map((_, place) => entries.get(place));
 }
 
-/** Null is tried first, since it passes every check. A column that the row changes anyway goes before another. */
+/** How a row can step aside in an index. Null is preferred, since it passes most checks, and so is a column that changes anyway. */
 function wayOut(
   { action, row: { type }, columns: written }: RowWrite,
   index: Index,
@@ -73,7 +73,7 @@ function wayOut(
   inPredicate: CatalogueColumn[],
 ): Way | undefined {
   const { referenced, referring } = type.relations;
-  // What refers to a deleted row may follow it to another value, but must not lose it before the delete has its say.
+  // References to a row that is being deleted may follow it to another value. They must not be cleared before the delete.
   const harmless = ({ name }: Column): boolean =>
     referenced.get(name)?.every((key) => action === 'delete' && !key.onUpdate.startsWith('set')) ?? true;
   const usable = (read: CatalogueColumn[]): Column[] =>
@@ -83,7 +83,7 @@ function wayOut(
       .filter((column) => !type.where.has(column) && column !== type.softDelete)
       .filter((column) => written.includes(column) || harmless(column));
   const flags = inPredicate.length === 1 ? usable(inPredicate).filter(({ codec }) => codec.kind === 'boolean') : [];
-  // What follows a value to null does not come back with it.
+  // A reference that cascades to null would stay null.
   const followed = ({ name }: Column): boolean =>
     referenced.get(name)?.some((key) => key.onUpdate === 'cascade') ?? false;
   const ways = (columns: Column[]): Way[] => [
@@ -144,7 +144,7 @@ function readBy(table: Table, index: Index): string[] {
 /**
  * Finds the order that unique indexes need. Deletes, then updates, then inserts suits them all, so an index matters
  * only where two updates change it, or where foreign keys have changed that order.
- * @returns With `defers`: a deferrable index needs no order, if its check waits.
+ * @returns `defers` is set if a deferrable index is involved. It needs no order, provided that its check is deferred.
  */
 export async function uniqueDependencies(
   work: Work,

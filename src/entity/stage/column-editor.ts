@@ -14,7 +14,7 @@ interface Spelling {
   refuse(): void;
 }
 
-/** Runs before validation, so that what was read can always be sent back. */
+/** Whether a given value is the stored one. This comes before validation, so that what was read can always be sent back. */
 function isAsRead({ codec }: Column, stored: Cell, given: Json): boolean {
   const read = stored === null ? null : codec.decode(stored);
   return (

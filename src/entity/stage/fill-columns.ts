@@ -74,7 +74,10 @@ class ColumnFiller {
   }
 }
 
-/** Gives entities under one parent the same row for it, so that the parent is written once. @returns The rows above the roots. */
+/**
+ * Each entity was read with its own copy of the rows above it. This makes them share one, so that each is written once.
+ * @returns The rows above the roots.
+ */
 function shareAncestors(roots: Row[]): Row[] {
   const ancestors = new Map<string, Row>();
   for (const root of roots) {
@@ -90,7 +93,7 @@ function shareAncestors(roots: Row[]): Row[] {
 }
 
 /**
- * The end of staging, after the request and the hooks.
+ * Fills in the columns that the model maintains. It is the last step of staging, after the request and the hooks.
  * @returns The rows above the roots, of which only the keys are known. A save may change them too.
  */
 export function fillColumns(roots: Row[], user: string | null): Row[] {

@@ -4,7 +4,7 @@ import { plannedValue } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Review } from '../work.js';
 
-/** A stored child stays with a parent whose referenced columns change. Where the key cascades, the database sees to it. */
+/** Updates a child's link when the parent's columns that it refers to change, unless `ON UPDATE CASCADE` does that. */
 export function followParent(row: Row): void {
   const { link } = row.type;
   const changes = row.parent?.changes;
@@ -15,7 +15,7 @@ export function followParent(row: Row): void {
   }
 }
 
-/** Where a row shares a key column with the part that it points at, a new part has that value unless it brings one. */
+/** A row may point at its part through one of its own key columns. A new part then gets that value, unless it has one. */
 export function followKey(part: Row): void {
   const { parent, type } = part;
   if (!parent || !type.link?.viaParent) return;
@@ -25,7 +25,10 @@ export function followKey(part: Row): void {
   }
 }
 
-/** Sets the columns of a `parentForeignKey`. A request may repeat their values, but not choose them: that row could be another's. */
+/**
+ * Sets the columns of a `parentForeignKey`. A request may repeat their values but not choose them, since it could then
+ * point at another entity's part.
+ */
 export function pointAtPart(row: Row, type: EntityType, review: Review): void {
   if (!type.link?.viaParent) return;
   const { pairs, key } = type.link;

@@ -8,7 +8,7 @@ import type { Row } from '../row.js';
 
 export type Sentence = Required<Omit<FieldError, 'pointer'>>;
 
-/** A tenant's column is the same in every row that the caller sees, so it tells nothing. */
+/** A reference's values as text. A tenant's column is left out, since it is the same in all the caller's rows. */
 function keyOf(row: Row, key: ForeignKey): string {
   const { columnsByName, scope } = row.type;
   return key.columns

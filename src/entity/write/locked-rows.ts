@@ -83,7 +83,7 @@ export function withEntityLocked<Value>(
   return onCondition(work, root.flatten(), [comparison], write);
 }
 
-/** The same for single rows. They are locked from the top down, as a grant locks them. */
+/** Like {@link withEntityLocked}, for rows without their children. They are locked from the top down, as in a grant. */
 function withRowsLocked<Value>(tree: EntityTree, work: Work, rows: Row[], write: () => Promise<Value>): Promise<Value> {
   const comparisons = rows
     .toSorted((a, b) => (a.path.text < b.path.text ? -1 : 1))

@@ -38,3 +38,13 @@ export async function findMadeRows(
   const found = await findBy(work, type, by, tuples, wanted);
   return new Map(found.map(({ index, values }) => [itemAt(rows, index), new Map(zip(wanted, values))]));
 }
+
+/** Splits an insert into an update of the rows that exist already, and an insert of the others. */
+export function sparingMadeRows(write: Write, made: Set<Row>): Write[] {
+  const { action, type, rows, computed } = write;
+  if (action !== 'insert' || made.size === 0 || !rows.some(({ row }) => made.has(row))) return [write];
+  const columns = write.columns.filter((column) => !type.key.includes(column) && !foreignKeyOf(type).includes(column));
+  const update: Write = { ...write, action: 'update', columns, rows: rows.filter(({ row }) => made.has(row)) };
+  const rest: Write = { ...write, rows: rows.filter(({ row }) => !made.has(row)) };
+  return (columns.length + computed.length > 0 ? [update, rest] : [rest]).filter((part) => part.rows.length > 0);
+}

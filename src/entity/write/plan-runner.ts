@@ -10,6 +10,7 @@ import type { Extent } from '../extent.js';
 import type { Plan } from '../plan/order-writes.js';
 import type { Row } from '../row.js';
 import { TryAgain } from '../try-again.js';
+import { requireNewParts } from '../verify.js';
 import type { Work } from '../work.js';
 import { explainRefusal } from './explain-refusal.js';
 import type { LockedRow } from './locked-rows.js';
@@ -67,6 +68,7 @@ export class PlanRunner {
         await writer.finished();
         await before;
         await targets;
+        requireNewParts(plan.writes, (row) => writer.keyOf(row), await readBack);
         return readBack;
       });
     } catch (error) {
@@ -82,7 +84,7 @@ export class PlanRunner {
   }
 }
 
-/** For answers that are looked at later, or never if something else fails first. */
+/** Joins promises that are awaited later, or never if something else fails first. Their failure does not end the process. */
 function unawaited<Value>(promises: Promise<Value>[]): Promise<Value[]> {
   const all = Promise.all(promises);
   all.catch(() => undefined);

@@ -7,7 +7,7 @@ import type { Row } from '../row.js';
 import type { Work } from '../work.js';
 import { duplicate } from './explain-refusal.js';
 
-/** Whether rows that refer to a free key of this type may be somebody's, since their parent is only out of sight. */
+/** Whether a key of this type can look free although a row has it: a softly deleted one, or another tenant's. */
 const mayHideParents = (type: EntityType): boolean =>
   type.softDelete !== undefined || type.table.rowSecurity !== undefined || rootType(type).scope.size > 0;
 

@@ -120,7 +120,7 @@ export class UniqueRules {
     });
   }
 
-  /** They are sorted, so that all saves take their locks in one order. */
+  /** The rules that these writes concern. They are sorted, so that all saves take their locks in one order. */
   private rulesFor(writes: Write[]): Rule[] {
     const found = new Map<string, Rule>();
     for (const { action, type } of writes) {
@@ -150,7 +150,7 @@ export class UniqueRules {
     return { rule, entries, locks: await this.lockNames(work, rule, entries), vacated, settled };
   }
 
-  /** A name for each tuple that equal tuples share. Two equal tuples in one save are refused here. */
+  /** The names of the advisory locks for these tuples. Equal tuples get the same name, and two in one save are refused. */
   private async lockNames({ transaction, statements }: Work, rule: Rule, entries: Entry[]): Promise<string[]> {
     if (entries.length === 0) return [];
     const tuples = entries.map(({ tuple }) => tuple);
@@ -192,7 +192,7 @@ export class UniqueRules {
   }
 }
 
-/** A row that was read back has no place in the request to point at. */
+/** A row that was read back, or that the request did not name, has no pointer. */
 function refusal({ columns }: Rule, { row }: Entry): Error {
   return duplicate(row.type, columns, row.pointer === undefined ? undefined : row);
 }

@@ -7,7 +7,7 @@ import type { Row } from '../row.js';
 import { TryAgain } from '../try-again.js';
 import type { Work } from '../work.js';
 
-/** Few enough that SQL Server does not lock the table. */
+/** With many more row locks in one statement, SQL Server would lock the whole table. */
 const PARENTS_AT_ONCE = 1000;
 
 type Child = EntityType & { link: Link };
@@ -31,8 +31,8 @@ async function requireNoMore({ transaction, statements }: Work, child: Child, pa
 }
 
 /**
- * A row's lock admits new children. One that the save has not read, perhaps because it was not yet committed, would go
- * with its parent's delete. So such parents are locked against new children, and theirs are counted again.
+ * A row's lock does not stop others from inserting children. The parent's delete would cascade to such a child, which
+ * the user has never seen. So a parent that is to be deleted gets a stronger lock, and its children are counted again.
  * This queues its statements at once. They must go ahead of the writes, and its answer be awaited before the commit.
  */
 export async function requireNoUnseenChildren(work: Work, writes: Write[]): Promise<void> {

@@ -1,19 +1,19 @@
 import { invalid } from '../../api/error.js';
 import { DatabaseError } from '../../database/database-error.js';
 import type { Result, Statement } from '../../database/statement.js';
-import { type Column, foreignKeyOf, names } from '../../model/entity-type.js';
+import { type Column, names } from '../../model/entity-type.js';
 import { encodedKey } from '../../model/path.js';
 import { type Cell, reencode } from '../../model/values/codec.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
 import type { RowWrite } from '../plan/row-write.js';
-import type { Write } from '../plan/schedule.js';
+import { runsOf, type Write } from '../plan/schedule.js';
 import { plannedValue, referencedByChildren, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
 import type { Work } from '../work.js';
 import { type LockedRow, requireLocked } from './locked-rows.js';
-import { findMadeRows, mayBeMade } from './made-rows.js';
+import { findMadeRows, mayBeMade, sparingMadeRows } from './made-rows.js';
 
-/** A statement must write exactly its rows. */
+/** Refuses the save unless a statement has written exactly the rows that were planned. */
 function requireCount({ action, type, rows }: Write, count: number, plan: Plan): void {
   if (count === rows.length) return;
   const detail =
@@ -32,10 +32,12 @@ function requireCount({ action, type, rows }: Write, count: number, plan: Plan):
 export class Writer {
   /** The write that the database refused. */
   refused: Write | undefined;
-  /** What inserts returned: keys, and the columns that links refer to. */
+  /** The values that the database gave new rows: their keys, and the columns that links refer to. */
   private readonly returned = new Map<Row, Map<Column, Cell>>();
   /** New rows whose inserts have yet to return. */
   private readonly returning = new Set<Row>();
+  /** New rows that a trigger has inserted already. */
+  private readonly made = new Set<Row>();
   private readonly pending: Promise<void>[] = [];
 
   /** @param keysWanted New rows whose keys the caller will ask for. */
@@ -71,31 +73,30 @@ export class Writer {
   private async queue(plan: Plan, check: (write: Write) => void): Promise<void> {
     if (plan.defers) this.work.transaction.defer(...this.work.statements.deferChecks);
     let triggered = false;
-    for (const write of plan.writes) {
-      if (this.returning.size > 0 && write.rows.some((each) => this.awaitsInsert(each))) await this.finished();
-      const parts = triggered && mayBeMade(write) ? await this.sparingMadeRows(write) : [write];
-      check(write);
-      for (const part of parts) {
-        const sent = this.send(part, write, plan);
-        sent.catch(() => undefined);
-        this.pending.push(sent);
+    for (const run of runsOf(plan.writes, ({ action, type }) => `${action} ${type.id}`)) {
+      if (triggered && run.some(mayBeMade)) await this.noteMadeRows(run.filter(mayBeMade));
+      for (const write of run) {
+        if (this.returning.size > 0 && write.rows.some((each) => this.awaitsInsert(each))) await this.finished();
+        check(write);
+        for (const part of sparingMadeRows(write, this.made)) {
+          const sent = this.send(part, write, plan);
+          sent.catch(() => undefined);
+          this.pending.push(sent);
+        }
+        triggered ||= write.action === 'insert' && write.type.table.hasTriggers;
       }
-      triggered ||= write.action === 'insert' && write.type.table.hasTriggers;
     }
   }
 
-  /** Splits an insert: the rows that a trigger has made already are updated instead. */
-  private async sparingMadeRows(insert: Write): Promise<Write[]> {
+  private async noteMadeRows(inserts: Write[]): Promise<void> {
     await this.finished();
-    const made = await findMadeRows(this.work, insert, (row, column) => this.valueOf(row, column));
-    for (const [row, values] of made) this.returned.set(row, values);
-    const { type, rows, computed } = insert;
-    const columns = insert.columns.filter(
-      (column) => !type.key.includes(column) && !foreignKeyOf(type).includes(column),
-    );
-    const update: Write = { ...insert, action: 'update', columns, rows: rows.filter(({ row }) => made.has(row)) };
-    const rest: Write = { ...insert, rows: rows.filter(({ row }) => !made.has(row)) };
-    return (columns.length + computed.length > 0 ? [update, rest] : [rest]).filter((part) => part.rows.length > 0);
+    const valueOf = (row: Row, column: Column): Cell => this.valueOf(row, column);
+    for (const found of await Promise.all(inserts.map((insert) => findMadeRows(this.work, insert, valueOf)))) {
+      for (const [row, values] of found) {
+        this.made.add(row);
+        this.returned.set(row, values);
+      }
+    }
   }
 
   private awaitsInsert({ row, columns }: RowWrite): boolean {
@@ -123,7 +124,7 @@ export class Writer {
       ...referencedByChildren(type),
     ];
     const columns = [...new Set([...type.key, ...ofLinks])];
-    // Rows that return values are inserted one by one.
+    // Rows that return values are inserted one by one, which would fail for rows that need each other.
     const known = (): boolean =>
       rows.every(({ row }) => columns.every((column) => plannedValue(row, column) !== undefined));
     return timing === 'at once' && known() ? [] : columns;

@@ -1,7 +1,7 @@
 import { EntityLockError } from '../../api/error.js';
 import { failedWith } from '../../database/database-error.js';
 
-/** One of them may go to a snapshot that is out of date, or to a read that skipped rows. */
+/** An outdated snapshot, or a read that skipped rows, may use up one try without any contention. */
 const TRIES = 5;
 
 /** The lease is no longer as the save read it. Unless it has ended, a save through another instance has changed it. */

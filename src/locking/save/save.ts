@@ -13,8 +13,8 @@ import { withEntityLocked } from '../../entity/write/locked-rows.js';
 import type { EntityType, Model } from '../../model/entity-type.js';
 import { groupBy, itemAt, zip } from '../../support/lists.js';
 import { outermost, parsePath, type Path } from '../../model/path.js';
-import type { LockRecord } from '../grant/claim.js';
-import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf, UNREAD } from './version-check.js';
+import { type LockRecord, UNREAD } from '../grant/claim.js';
+import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf } from './version-check.js';
 
 export interface VersionedChange extends PathChange {
   version: string | undefined;
@@ -32,7 +32,7 @@ export interface Terms {
   lock: LockRecord;
   keepLock: boolean;
   locking: Locking;
-  /** The lock's entity as it was granted. The try uses it up. */
+  /** The lock's entity as it was granted. The try stages its changes on these rows, so they serve only once. */
   snapshot: Row | undefined;
   /** For a lock that other instances can change: reads it again. This runs right behind the row locks. */
   readLock?: () => Promise<LockRecord>;
@@ -45,7 +45,7 @@ interface Touched {
   changes: VersionedChange[];
 }
 
-/** Hashing an entity is the dearest step of a save, and several changes may ask for the same one. */
+/** Hashing an entity is the slowest step of a save, and several changes may ask for the same one. */
 function stateCache(): StateOf {
   const states = new Map<Row, EntityState>();
   return (row) => {
@@ -59,7 +59,7 @@ const stamps = ({ table, children }: EntityType): boolean => table.stampsBegin =
 
 /** One request to save under a lock. A strategy begins the transaction, calls {@link write}, and commits. */
 export class Save {
-  /** False once a try has found that it cannot do without the rows that other transactions are writing. */
+  /** Whether the locking read may skip rows that others are writing. It is false once a try may have missed one. */
   private maySkipRows = true;
 
   /** @param onTransaction Is told of the transaction of each try. */
@@ -75,7 +75,7 @@ export class Save {
     return this.changes.map((change) => change.path.text);
   }
 
-  /** It may write rows that the database stamps with the time at which their transaction began. */
+  /** Whether it may write rows that the database stamps with the time at which their transaction began. */
   get stampsBegin(): boolean {
     return this.changes.some(({ path }) => stamps(path.steps[0].type));
   }

@@ -2,9 +2,6 @@ import { EntityLockError } from '../../api/error.js';
 import type { EntityState } from '../../api/types.js';
 import type { Row } from '../../entity/row.js';
 
-/** The version of each path of a lock that was granted with `read: false`. No entity has this version. */
-export const UNREAD = '';
-
 /** An entity of a lock that a save changes. Its rows are locked, so it stays as it is until the commit. */
 export interface HeldEntity {
   path: string;
@@ -12,7 +9,7 @@ export interface HeldEntity {
   handedOut: string;
   /** Its version now; undefined if it has been deleted. */
   now: string | undefined;
-  /** The changes to it, or to anything below it. */
+  /** The changes to it or to anything below it, each with the row and the version that it names. */
   changes: { row: Row | undefined; version: string | undefined }[];
 }
 

@@ -26,15 +26,18 @@ export class HeldLock implements LockRecord {
   paths: string[];
   versions: string[] = [];
   acquiredAt = 0;
-  /** The order of grants. */
+  /** It grows with each grant, and orders the list of locks. */
   cursor = 0;
   probedAt = 0;
   /** The entity as it was last handed out, until a save uses it up or its rows may have been let go. */
   private snapshot: Row | undefined;
   private targets: Path[];
-  /** That of the grant, which sees all the lock's rows. A save has its own. */
+  /** The viewer of the grant, who sees all the lock's rows. A save may come from a viewer who sees fewer. */
   private readonly viewer: Viewer;
-  /** It holds the lock's resources. A save's commit would let go of them for a moment, and no version would show it. */
+  /**
+   * Resources are held by a transaction of their own. A save's commit would let go of them for a moment, and unlike rows
+   * they have no version that would show whether somebody took them meanwhile.
+   */
   private resourceTransaction: Transaction | undefined;
   /** The end of the maximum hold, by the clock. */
   private deadline = Infinity;
@@ -111,7 +114,7 @@ export class HeldLock implements LockRecord {
     const { transaction } = this;
     const locking: Locking = {
       beforeWrites: () => (this.wrote = true),
-      // Rows that are locked for a cascade hold up readers as written ones do.
+      // Rows that are locked for a cascade hold up readers just as written rows do, so they count as written.
       lockOthers: (find) =>
         given.lockOthers((lock) => {
           this.wrote ||= lock;
@@ -119,7 +122,8 @@ export class HeldLock implements LockRecord {
         }),
     };
     if (save.stampsBegin) {
-      // The rows would get the time of the grant. The version check catches whoever writes in the gap.
+      // The database would stamp the rows with the time of the grant, so the save gets a new transaction. If somebody
+      // writes in the gap between the two, the version check notices.
       await transaction.restart();
       await this.lockAgain(true);
     }
@@ -195,8 +199,9 @@ export class HeldLock implements LockRecord {
   }
 
   /**
-   * Locks the rows again. A transaction that still holds them only takes in new ones, and may fail to. One that has let
-   * go of them waits up to the lock time-out, and must get them all: a lock that protects a part would mislead.
+   * Locks the rows again. If the transaction still holds them, this only adds rows that are new, and a failure does no
+   * harm. If it has let go of them, it waits up to the lock time-out and must get them all, since the holder relies on
+   * the whole entity being protected.
    */
   private async regain(): Promise<Ending | undefined> {
     if (this.transaction.lost) return { reason: 'connection-lost' };

@@ -45,7 +45,7 @@ export class LockedWriter {
     return keepLock ? this.once(lockId, [session.id, who.admin, who.sightKey, changes], save) : save();
   }
 
-  /** Refuses changes to the other tenants' paths of a lock. If the lock has ended, the strategy will say why. */
+  /** A back end's lock can span tenants. This refuses changes to the others' paths. If the lock has ended, the strategy will say why. */
   private async requireInScope(who: Requester, lockId: string, changes: { path: Path }[]): Promise<void> {
     for (const { path } of changes) who.viewer.scopeOf(path.steps[0].type);
     const lock = await this.strategy.queries.byId(lockId);
@@ -56,7 +56,10 @@ export class LockedWriter {
     if (refused) throw notFound(refused.path);
   }
 
-  /** A save that keeps its lock cannot refuse its own double click, so the second shares the first's result. */
+  /**
+   * After a double click, an ordinary save's twin finds the lock gone. A save that keeps its lock would run twice, so an
+   * equal save that arrives meanwhile gets the first one's result.
+   */
   private once(lockId: string, asked: unknown, save: () => Promise<EntityState[]>): Promise<EntityState[]> {
     const last = this.keeping.get(lockId);
     if (last && isDeepStrictEqual(last.asked, asked)) return last.result;

@@ -21,7 +21,7 @@ const REMEMBERED_GRANTS = 256;
 export class LeaseSaver {
   private readonly sql: LeaseSql;
   private readonly gate: TimedGate;
-  /** What this instance granted lately. It spares a save round trips, and is checked like anything else. */
+  /** The leases that this instance granted lately. They spare a save round trips, and the save still checks them. */
   private readonly granted = new Recent<{ lease: LockRecord; snapshot: Row | undefined }>(REMEMBERED_GRANTS);
 
   constructor(
@@ -53,7 +53,8 @@ export class LeaseSaver {
       } catch (error) {
         await transaction.rollback();
         if (failedWith(error, 'outcome-unknown', 'unavailable', 'capacity')) throw error;
-        // A lost lease is the better explanation of any refusal, such as rows that its next holder is writing.
+        // If the lease is lost, that is what the caller must hear. The error may be only its effect, as when the next
+        // holder is writing the rows.
         throw (await this.table.whyLost(session.id, lockId)) ?? error;
       }
     };
@@ -100,6 +101,7 @@ export class LeaseSaver {
       ? this.table.amend(transaction, lease, written.paths, written.versions)
       : (ending ?? end()));
     if (checked.count !== 1) throw new LeaseAmended();
+    // The statement's first cell says whether anybody waits for the lease.
     const waiting = checked.rows[0]?.[0] === '0' ? undefined : this.table.lineFor(transaction, lease);
     await transaction.commit();
 
