@@ -13,8 +13,8 @@ import { withEntityLocked } from '../../entity/write/locked-rows.js';
 import type { EntityType, Model } from '../../model/entity-type.js';
 import { groupBy, itemAt, zip } from '../../support/lists.js';
 import { outermost, parsePath, type Path } from '../../model/path.js';
-import { type LockRecord, UNREAD } from '../grant/claim.js';
-import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf } from './version-check.js';
+import type { LockRecord } from '../grant/claim.js';
+import { changedOutside, type HeldEntity, isSeenWhole, isUpToDate, type StateOf, UNREAD } from './version-check.js';
 
 export interface VersionedChange extends PathChange {
   version: string | undefined;

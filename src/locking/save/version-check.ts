@@ -2,6 +2,9 @@ import { EntityLockError } from '../../api/error.js';
 import type { EntityState } from '../../api/types.js';
 import type { Row } from '../../entity/row.js';
 
+/** The version of each path of a lock that was granted with `read: false`. No entity has this version. */
+export const UNREAD = '';
+
 /** An entity of a lock that a save changes. Its rows are locked, so it stays as it is until the commit. */
 export interface HeldEntity {
   path: string;
