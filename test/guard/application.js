@@ -2,7 +2,7 @@ import { sampleModel } from '../../dist/sample/sample.js';
 import { babelfish, either, useDatabase } from '../support/database.js';
 import { rollBack } from '../support/enter.js';
 import { useService } from '../support/service.js';
-import { installGuard } from './install.js';
+import { installGuard } from '../support/guard.js';
 
 export const RIGHTS = 'SELECT, INSERT, UPDATE, DELETE';
 export const TABLES = ['invoices', 'invoice_positions'];

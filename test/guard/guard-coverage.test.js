@@ -1,8 +1,7 @@
 import { expectStatus } from '../support/api.js';
 import { either, engine, types, useDatabase } from '../support/database.js';
-import { writeOutcome } from '../support/guard.js';
+import { installGuard, writeOutcome } from '../support/guard.js';
 import { strategies, useService } from '../support/service.js';
-import { installGuard } from './install.js';
 
 const { text } = types;
 const key = 'id int NOT NULL PRIMARY KEY';

@@ -2,9 +2,8 @@ import { expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { passTime } from '../support/clock.js';
 import { either, engine, types, useDatabase } from '../support/database.js';
-import { writeOutcome } from '../support/guard.js';
+import { installGuard, writeOutcome } from '../support/guard.js';
 import { strategies, useService } from '../support/service.js';
-import { installGuard } from './install.js';
 
 const { text, caseBlind, uuid } = types;
 const KEY = 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11';

@@ -1,8 +1,7 @@
 // A held row keeps its one path: the guard stops every write that would give it another.
 import { either, engine, types, useDatabase } from '../support/database.js';
-import { writeOutcome } from '../support/guard.js';
+import { installGuard, writeOutcome } from '../support/guard.js';
 import { strategies, useService } from '../support/service.js';
-import { installGuard } from './install.js';
 
 const key = 'id int NOT NULL PRIMARY KEY';
 const schema = `

@@ -5,7 +5,7 @@ import { inExamples, page, schema, serviceOptions } from '../examples/shop.js';
 import { expectStatus } from '../support/api.js';
 import { engine, useDatabase } from '../support/database.js';
 import { useService } from '../support/service.js';
-import { installGuard } from './install.js';
+import { installGuard } from '../support/guard.js';
 
 test.each(['model.yaml', 'sequelize/invoices.js', 'ef-core/Shop.cs'])('the page shows all of examples/%s', (name) => {
   expect(page).toContain(` examples/${name}\n${readFileSync(inExamples(name), 'utf8')}\`\`\``);

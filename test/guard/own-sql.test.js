@@ -146,8 +146,7 @@ describe('a refusal', () => {
     const patient = await database.outsider();
     await patient.query(either('SET lock_timeout = 0', 'SET LOCK_TIMEOUT -1'));
     const late = enter(patient, a, lock).catch((error) => error);
-    // Babelfish polls for an application lock, and so shows no wait.
-    if (!babelfish) await eventually(() => database.waiting());
+    await eventually(() => database.waiting());
     await expectStatus(204, api.break(lock));
     await app.query('COMMIT');
     expect(await late).toMatchObject(refusal('was broken'));

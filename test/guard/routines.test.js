@@ -1,6 +1,6 @@
 import { eventually, expectStatus } from '../support/api.js';
 import { clockOf, skipTime } from '../support/clock.js';
-import { babelfish, either, engine } from '../support/database.js';
+import { either, engine } from '../support/database.js';
 import { begin, enter, rollBack } from '../support/enter.js';
 import { writeOutcome } from '../support/guard.js';
 import { call, setNote, useApplication } from './application.js';
@@ -67,8 +67,7 @@ describe('finish', () => {
     await patient.query(either('SET lock_timeout = 0', 'SET LOCK_TIMEOUT -1'));
     await enter(app, a, lock);
     const late = enter(patient, a, lock).catch((error) => error);
-    // Babelfish polls for an application lock, and so shows no wait.
-    if (!babelfish) await eventually(() => database.waiting());
+    await eventually(() => database.waiting());
     await app.query(setNote(4, 'first'));
     await app.query(call('finish', lock.id, a.token));
     await app.query('COMMIT');

@@ -59,6 +59,23 @@ const insertUnder = (head) => `INSERT INTO items (head_id) VALUES (${head})`;
     expect(await database.value('SELECT count(*)::int FROM items WHERE head_id IN (2, 3)')).toBe(4);
   });
 
+  test('an insert that is freed from such a circle still waits for a parent that a third transaction holds', async () => {
+    const third = await database.outsider();
+    await third.query('BEGIN; SELECT FROM heads WHERE id = 7 FOR NO KEY UPDATE');
+    const [own, other] = [await database.outsider(), await database.outsider()];
+    const pidOf = async (connection) => (await connection.query('SELECT pg_backend_pid()'))[0][0];
+    const [ownPid, thirdPid] = [await pidOf(own), await pidOf(third)];
+    await own.query(`BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL deadlock_timeout = '10ms'; ${insertUnder(5)}`);
+    await other.query(`BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL deadlock_timeout = '1h'; ${insertUnder(6)}`);
+    const waiting = other.query(`${insertUnder(5)}; COMMIT`);
+    await eventually(() => database.waiting());
+    const crossing = own.query(`${insertUnder(6)}, (7); COMMIT`);
+    await eventually(() => database.value(`SELECT ${thirdPid} = ANY (pg_blocking_pids(${ownPid}))`));
+    await third.query('COMMIT');
+    await Promise.all([waiting, crossing]);
+    expect(await database.value('SELECT count(*)::int FROM items WHERE head_id IN (5, 6, 7)')).toBe(5);
+  });
+
   test('two transactions that each insert a child and then update its parent both commit', async () => {
     const count = 'UPDATE heads SET n = (SELECT count(*) FROM items WHERE head_id = 4) WHERE id = 4; COMMIT';
     await app.query(`BEGIN; ${insertUnder(4)}`);

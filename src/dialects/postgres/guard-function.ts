@@ -23,10 +23,14 @@ import {
 import { placeConditions } from '../path-sql.js';
 import { WRITER_SETTING } from './control-statements.js';
 import {
+  busyParents,
   down,
   keysBelow,
   keysUpward,
   listOf,
+  LOCK,
+  LOCK_IF_FREE,
+  parentsLockedBy,
   READ,
   rowsUnder,
   spelled,
@@ -43,7 +47,6 @@ export const NO_INHERITED_WRITES = '(c.relispartition OR NOT EXISTS (SELECT FROM
 
 /** Row keys are looked up in batches, so that a write of any size needs little memory. */
 const KEYS_AT_ONCE = 10_000;
-const LOCK = 'FOR NO KEY UPDATE';
 const HAS_LEASES = `to_regproc('entity_lock.holder_of_rows') IS NOT NULL`;
 const ASK = 'holder := coalesce(holder, entity_lock.holder_of_rows(row_keys, writer));';
 
@@ -52,6 +55,9 @@ interface Write {
   before?: string;
   after?: string;
 }
+
+/** A FROM item with some of the written rows, and the child whose link leads on from them. */
+type Linked = [start: string, child: Child];
 
 /** Indents by line, but not inside a name or a literal, where a line break is part of the text. */
 const indented = (statement: string): string =>
@@ -66,8 +72,8 @@ function attempt(statements: string[], handlers: string[]): string[] {
 }
 
 /**
- * Lets the write pass, with a warning, if a migration has made the statements invalid. They must lock no row, because
- * a subtransaction that does takes a transaction id of its own, and many of those slow the whole server down.
+ * Lets the write pass, with a warning, if a migration has made the statements invalid. They should lock no row, because
+ * such a subtransaction takes a transaction id of its own, and many of those slow the whole server down.
  */
 function passIfStale(statements: string[]): string[] {
   if (statements.length === 0) return [];
@@ -90,14 +96,14 @@ function anyMoved(places: EntityType[], before: string, after: string): string {
   return `TG_OP <> 'UPDATE' OR EXISTS (${select(after)}\n  EXCEPT ALL ${select(before)})`;
 }
 
-/** The parents that rows have entered. */
-function parentsEntered({ places }: GuardedTable, { before, after }: Write, ending: string): string[] {
+/** Written rows that have entered a parent, as rows of the child. */
+function entering({ places }: GuardedTable, { before, after }: Write): Linked[] {
   if (after === undefined) return [];
-  return places.filter(isChild).map((type) => toParents(valuesOnlyIn(type, ownEnd(type), after, before), type, ending));
+  return places.filter(isChild).map((type) => [valuesOnlyIn(type, ownEnd(type), after, before), type]);
 }
 
 /** Written rows under which the child's rows have lost their paths. */
-function leaving({ places }: GuardedTable, { before, after }: Write): [start: string, child: Child][] {
+function leaving({ places }: GuardedTable, { before, after }: Write): Linked[] {
   if (before === undefined) return [];
   return places
     .flatMap(childrenOf)
@@ -105,7 +111,7 @@ function leaving({ places }: GuardedTable, { before, after }: Write): [start: st
 }
 
 /** Written rows that may have given a second path to rows of the child. */
-function adopting({ places, model }: GuardedTable, { before, after }: Write): [start: string, child: Child][] {
+function adopting({ places, model }: GuardedTable, { before, after }: Write): Linked[] {
   if (after === undefined) return [];
   return places
     .flatMap(childrenOf)
@@ -114,15 +120,31 @@ function adopting({ places, model }: GuardedTable, { before, after }: Write): [s
 }
 
 /**
- * Two transactions that insert under the same parents in opposite orders would wait for each other. The one that the
- * server picks goes on without the lock. That is safe: the other holds the parent, and is waiting for this one to end.
+ * Locks the parents that rows have entered, waiting for one transaction at a time.
+ *
+ * Two transactions that insert under the same parents in opposite orders would wait for each other for ever. The one that
+ * the server picks goes on without the other's parents, which stay locked because the other is waiting for this one to
+ * end. It still waits for all other parents. `xmax` tells them apart, since it is equal for rows with the same lockers.
  */
-function lockParents(guarded: GuardedTable, write: Write): string[] {
-  const free = count(parentsEntered(guarded, write, `${LOCK} SKIP LOCKED`));
-  const all = count(parentsEntered(guarded, write, LOCK));
-  if (all === '') return [];
-  const wait = attempt([`PERFORM ${all};`], [`WHEN deadlock_detected THEN PERFORM ${free};`]);
-  return when('parents > 0', when(`parents > ${free}`, wait));
+function lockParents(entered: Linked[]): string[] {
+  const waitForEach = ([start, child]: Linked): string[] => [
+    'LOOP',
+    ...[
+      ...passIfStale([
+        `lockers := (SELECT busy.xmax FROM ${busyParents(start, child)} AND busy.xmax <> ALL (awaited) LIMIT 1);`,
+      ]),
+      'EXIT WHEN lockers IS NULL;',
+      'awaited := awaited || lockers;',
+      ...attempt(
+        [`PERFORM FROM ${parentsLockedBy(start, child, 'lockers')} LIMIT 1;`],
+        ['WHEN deadlock_detected THEN NULL;'],
+      ),
+    ].map(indented),
+    'END LOOP;',
+  ];
+  const free = count(entered.map(([start, child]) => toParents(start, child, LOCK_IF_FREE)));
+  // These are two statements, so that the second is not even planned if no row has entered a parent.
+  return when('parents > 0', when(`parents > ${free}`, entered.flatMap(waitForEach)));
 }
 
 function collect(selects: string[]): string[] {
@@ -148,7 +170,8 @@ function onWrite(guarded: GuardedTable, write: Write): string[] {
   const ways = [...leaving(guarded, write), ...adopting(guarded, write)].flatMap(([start, child]) =>
     waysDown(child).map((way) => ({ start, way })),
   );
-  const parents = count(parentsEntered(guarded, write, READ));
+  const entered = entering(guarded, write);
+  const parents = count(entered.map(([start, child]) => toParents(start, child, READ)));
   const below = count(ways.map(({ start, way }) => down(start, way, READ)));
   const aboveAdopted = adopting(guarded, write).flatMap(([start, child]) =>
     placesAdoptedFrom(child, model).flatMap((type) => keysUpward(type, rowsUnder(start, child, columnsUsed(type)))),
@@ -159,7 +182,7 @@ function onWrite(guarded: GuardedTable, write: Write): string[] {
       ...(isUpdate ? [`moved := ${anyMoved(places, before, after)};`] : []),
       ...ifMoved([...(parents ? [`parents := ${parents};`] : []), ...(below ? [`below := ${below};`] : [])]),
     ]),
-    ...lockParents(guarded, write),
+    ...lockParents(entered),
     ...when(
       'below > 0',
       ways.map(({ start, way }) => `PERFORM FROM ${down(start, way, LOCK)};`),
@@ -231,6 +254,7 @@ export function guardFunction(guarded: GuardedTable): string {
     'DECLARE',
     `  writer text := coalesce(current_setting('${WRITER_SETTING}', true), '');`,
     `  moved boolean;\n  parents bigint := 0;\n  below bigint := 0;`,
+    `  lockers xid;\n  awaited xid[] := '{}';`,
     `  row_key text;\n  row_keys text[] := '{}';\n  holder text;`,
     'BEGIN',
     ...passIfDetached(guarded),

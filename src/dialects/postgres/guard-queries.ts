@@ -54,20 +54,38 @@ export function valuesOnlyIn(type: EntityType, columns: Column[], rows: string, 
 
 /** What ends a subquery so that it only reads. Like a locking clause, it keeps the planner from making it a join. */
 export const READ = 'OFFSET 0';
+export const LOCK = 'FOR NO KEY UPDATE';
+export const LOCK_IF_FREE = `${LOCK} SKIP LOCKED`;
 
-/** A FROM item with the rows of `type` at one end of the child's link. The other end must precede it. */
-function across(child: Child, type: EntityType, ending: string, columns: Column[] = columnsUsed(type)): string {
-  const alias = aliasOf(type);
+/** The FROM and WHERE clauses for the rows of `type` at one end of the child's link. The other end must be in scope. */
+function linked(child: Child, type: EntityType): string {
   const conditions = [
     linkCondition(child, aliasOf(child), aliasOf(child.link.parent)),
-    ...placeConditions(type, alias),
+    ...placeConditions(type, aliasOf(type)),
   ];
-  return `LATERAL (SELECT ${listOf(alias, columns)} FROM ${type.table.sql} AS ${alias}${where(conditions)} ${ending}) AS ${alias}`;
+  return `FROM ${type.table.sql} AS ${aliasOf(type)}${where(conditions)}`;
+}
+
+/** Those rows as a FROM item. */
+function across(child: Child, type: EntityType, ending: string, columns: Column[] = columnsUsed(type)): string {
+  return `LATERAL (SELECT ${listOf(aliasOf(type), columns)} ${linked(child, type)} ${ending}) AS ${aliasOf(type)}`;
 }
 
 /** FROM items that end with the parents of the rows in `start`. */
 export function toParents(start: string, child: Child, ending: string): string {
   return `${start},\n  ${across(child, child.link.parent, ending)}`;
+}
+
+/** FROM items and a WHERE clause that lock those parents that are free, and yield the others as `busy`. */
+export function busyParents(start: string, child: Child): string {
+  const [alias, parents] = [aliasOf(child.link.parent), linked(child, child.link.parent)];
+  return `${start},\n  LATERAL (SELECT ${alias}.ctid, ${alias}.xmax ${parents} ${READ}) AS busy
+  WHERE NOT EXISTS (SELECT ${parents} AND ${alias}.ctid = busy.ctid ${LOCK_IF_FREE})`;
+}
+
+/** FROM items that wait for those parents which have this `xmax`. */
+export function parentsLockedBy(start: string, child: Child, xmax: string): string {
+  return toParents(start, child, `AND ${aliasOf(child.link.parent)}.xmax = ${xmax} ${LOCK}`);
 }
 
 /** FROM items that lead from the rows in `start` down this way. `ending` applies to its last type. */
