@@ -34,12 +34,27 @@ function endingIn(words: string): (name: string) => boolean {
 
 export const isNameOfPart = endingIn('line item position detail row part address tag note translation');
 export const isNameOfSinglePart = endingIn('address addr detail profile setting preference meta');
-export const isNameOfDocument = endingIn('order invoice bill sale quote contract ticket project document subscription');
+export const isNameOfDocument = endingIn(
+  'order invoice bill sale quote contract ticket project document subscription request booking reservation shipment ' +
+    'payment refund settlement receipt transaction (?:credit|debit|delivery).?(?:note|memo)',
+);
 export const isNameOfLookup = endingIn('type class kind status category language currency country unit');
 export const isNameOfRecord = endingIn('log audit history event stat');
 export const isNameOfCredentials = endingIn('token session credential passkey password secret');
 
-/** The column says who did something to the row, not whose it is. */
+/** Whether the column numbers the rows of a list, as `position` and `line_no` do. */
+export function namesPosition(column: string): boolean {
+  return /(?:^| )(?:position|pos|ordinal|rank|seq|sequence|sort ?order|line ?(?:no|nr|num|number))$/.test(
+    phraseOf(column),
+  );
+}
+
+/** Whether the column holds the number by which people know a document. */
+export function namesNumber(column: string): boolean {
+  return /(?:number|(?:^| )(?:no|nr|num|reference|ref))$/.test(phraseOf(column));
+}
+
+/** Whether the column says who did something to the row, rather than whose it is. */
 export function namesActor(column: string): boolean {
   return /(?:^| )(?:by|author|creator|editor|modifier|updater|approver|assignee)(?: user)?(?: id)?$/.test(
     phraseOf(column),
@@ -56,7 +71,7 @@ export function looksSecret({ name, codec }: CatalogueColumn): boolean {
   return fits && (phrase === 'pass' || (SECRET.test(phrase) && !ABOUT_SECRET.test(phrase)));
 }
 
-/** A setting that a column's name and type suggest. `sure` where the name is hardly ever used for anything else. */
+/** A setting that a column's name and type suggest. It is `sure` if the name is hardly ever used for anything else. */
 export interface Hint {
   role: Maintained | 'softDelete';
   sure: boolean;
@@ -65,7 +80,7 @@ export interface Hint {
 const WHOLE = ['integer', 'bigint'];
 const TIME = ['datetime', 'datetimeoffset'];
 
-/** Over names without their separators. The first that fits counts. */
+/** The patterns are matched against names without their separators, and the first that fits counts. */
 const HINTS: (Hint & { name: RegExp; kinds: string[] })[] = [
   { role: 'counter', sure: true, kinds: WHOLE, name: /^(?:lock|row|optlock|concurrency)version$|^optlock$/ },
   { role: 'counter', sure: false, kinds: WHOLE, name: /^version(?:no|number)?$/ },
@@ -91,11 +106,14 @@ const HINTS: (Hint & { name: RegExp; kinds: string[] })[] = [
   },
 ];
 
-export function hintFor({ name, codec, writable, nullable }: CatalogueColumn): Hint | undefined {
+export function hintFor({ name, codec, writable, nullable, hasDefault }: CatalogueColumn): Hint | undefined {
   const plain = wordsOf(name).join('');
   const hint = HINTS.find((each) => each.kinds.includes(codec.kind) && each.name.test(plain));
   const neverUnset = hint?.role === 'softDelete' && codec.kind !== 'boolean' && !nullable;
-  return writable && !neverUnset ? hint : undefined;
+  if (!hint || !writable || neverUnset) return undefined;
+  // The service writes UTC into a column without a zone, whereas the column's default may write local time.
+  const mayBeLocal = hint.role === 'updatedAt' && codec.kind === 'datetime' && hasDefault && !plain.endsWith('utc');
+  return { role: hint.role, sure: hint.sure && !mayBeLocal };
 }
 
 /** The column that says which table this one's value is a key of: `owner_type` for `owner_id`. */

@@ -1,4 +1,11 @@
-import { type Catalogue, type ForeignKey, isUnique, keyIndex, type Table } from '../../model/catalogue.js';
+import {
+  type Catalogue,
+  changesReferrers,
+  type ForeignKey,
+  isUnique,
+  keyIndex,
+  type Table,
+} from '../../model/catalogue.js';
 import { groupBy } from '../../support/lists.js';
 import {
   isNamedAfter,
@@ -11,20 +18,38 @@ import {
   isNameOfRecord,
   looksSecret,
   namesActor,
+  namesNumber,
+  namesPosition,
 } from './name-hints.js';
 
 function isRequired(table: Table, key: ForeignKey): boolean {
   return table.columns.every((column) => !column.nullable || !key.columns.includes(column.name));
 }
 
-/** The signs that a key names a row's owner. The last counts only where the other two are level. */
-type Claim = [cascades: boolean, named: boolean, leadsKey: boolean];
+/** The signs that a foreign key names a row's owner. The last counts only where the other two are level. */
+type Claim = [cascades: boolean, named: boolean, identifies: boolean];
 
 function beats(one: Claim, other: Claim): boolean {
   return one.some((sign, at) => sign && !other[at]) && other.slice(0, 2).every((sign, at) => one[at] || !sign);
 }
 
-/** So many tables refer only to something that has a life of its own. */
+/** Whether the table's rows are told apart within their parent: the key leads the primary key, or has positions. */
+function identifies(table: Table, key: ForeignKey): boolean {
+  const leading = keyIndex(table)?.columns.slice(0, key.columns.length);
+  const positions = table.columns.map(({ name }) => name).filter(namesPosition);
+  return (
+    key.columns.every((name) => leading?.includes(name)) ||
+    table.indexes.some(
+      ({ unique, columns }) =>
+        unique &&
+        key.columns.every((name) => columns.includes(name)) &&
+        columns.length === key.columns.length + 1 &&
+        positions.some((name) => columns.includes(name)),
+    )
+  );
+}
+
+/** A table that this many others refer to, its own parts aside, is taken to have a life of its own. */
 const MANY_REFERRERS = 3;
 
 const SURROGATES = ['integer', 'bigint', 'uuid'];
@@ -33,10 +58,12 @@ const SURROGATES = ['integer', 'bigint', 'uuid'];
 export class Ownership {
   private readonly nameOf: Map<string, string>;
   private readonly keys: Map<string, ForeignKey[]>;
+  private readonly incoming: Map<string, ForeignKey[]>;
 
   constructor(private readonly catalogue: Catalogue) {
     this.nameOf = new Map(catalogue.tables.map((table) => [table.id, table.name]));
     this.keys = groupBy(catalogue.foreignKeys, (key) => key.tableId);
+    this.incoming = groupBy(catalogue.foreignKeys, (key) => key.referencedTableId);
   }
 
   /** The key most likely to name the owner, among a table's keys to one parent. */
@@ -62,7 +89,10 @@ export class Ownership {
       const other = `${this.targetOf(rival)} (${rival.columns.join(', ')})`;
       return `it has another owner: ${other}`;
     }
-    if (!isRequired(table, key)) return `its rows can exist without a row of ${parent.name}`;
+    // Many ORMs leave a line's foreign key nullable. A cascade or the table's name then still says whose the line is.
+    const isLine = isNamedAfter(table.name, parent.name) && isNameOfPart(table.name) && !changesReferrers(key.onDelete);
+    if (!isRequired(table, key) && key.onDelete !== 'cascade' && !isLine)
+      return `its rows can exist without a row of ${parent.name}`;
     if (key.onPartitions) return 'only its partitions have the foreign key';
     if (key.columns.some(namesActor)) return `${key.columns.join(', ')} says who acted, not whose the row is`;
     if (isNameOfCredentials(table.name) || table.columns.filter(looksSecret).length > 1)
@@ -121,15 +151,10 @@ export class Ownership {
   }
 
   private claim(table: Table, key: ForeignKey): Claim {
-    const identifies = keyIndex(table)?.columns.slice(0, key.columns.length);
-    return [
-      key.onDelete === 'cascade',
-      isNamedAfter(table.name, this.targetOf(key)),
-      key.columns.every((name) => identifies?.includes(name)),
-    ];
+    return [key.onDelete === 'cascade', isNamedAfter(table.name, this.targetOf(key)), identifies(table, key)];
   }
 
-  /** The parent has the same reference, as every table of a tenant has. */
+  /** Whether the parent has the same reference, as every table of a tenant has. */
   private sharedWithParent(other: ForeignKey, toParent: ForeignKey): boolean {
     return this.keysFrom(toParent.referencedTableId).some(
       (key) => key.referencedTableId === other.referencedTableId && key.columns.join() === other.columns.join(),
@@ -137,20 +162,41 @@ export class Ownership {
   }
 
   private signOfDocument(table: Table, key: ForeignKey, parent: Table): string | undefined {
-    const [cascades, named, leadsKey] = this.claim(table, key);
-    if (isNameOfDocument(table.name) && !leadsKey) return 'it is named like one';
-    const referrers = this.catalogue.tables.filter(
-      ({ id }) =>
-        id !== table.id && id !== parent.id && this.keysFrom(id).some((other) => other.referencedTableId === table.id),
-    );
-    const strangers = referrers.filter(({ name }) => !isNamedAfter(name, table.name)).length;
-    if (strangers >= MANY_REFERRERS && !isNameOfPart(table.name)) return `${strangers} other tables refer to it`;
-    if (named || leadsKey || isNameOfPart(table.name)) return undefined;
-    if (referrers[0]) return `${referrers[0].name} refers to it`;
-    const own = table.indexes.find(
+    const [cascades, named, identified] = this.claim(table, key);
+    if (isNameOfDocument(table.name) && !identified) return 'it is named like one';
+    const ownKeys = table.indexes.filter(
       ({ unique, primary, columns }) => unique && !primary && !key.columns.some((name) => columns.includes(name)),
     );
-    return own && !cascades ? `its rows have a unique ${own.parts.join(', ')}` : undefined;
+    const number = ownKeys.find(({ columns }) => columns.some((name) => name !== null && namesNumber(name)));
+    if (number && !identified && !(named && isNameOfPart(table.name))) {
+      return `its rows have a unique ${number.parts.join(', ')}`;
+    }
+    const referrers = this.keysTo(table.id).filter(({ tableId }) => tableId !== parent.id);
+    const users = new Set(referrers.filter((each) => !this.tiesPart(each)).map(({ tableId }) => tableId)).size;
+    if (users >= MANY_REFERRERS && !isNameOfPart(table.name)) return `${users} other tables refer to it`;
+    if (named || identified || isNameOfPart(table.name)) return undefined;
+    if (!cascades && referrers[0]) return `${this.sourceOf(referrers[0])} refers to it`;
+    // A cascade outweighs a unique name, and it outweighs parts of the table's own, but not both together.
+    const isName = (name: string | null): boolean =>
+      table.columns.some((column) => column.name === name && column.codec.kind === 'text');
+    const own = ownKeys.find(({ columns }) => !cascades || (referrers.length > 0 && columns.some(isName)));
+    return own && `its rows have a unique ${own.parts.join(', ')}`;
+  }
+
+  /** Whether the key's table looks like a mere part of its target: it is named after it, or is a leaf that cascades. */
+  private tiesPart(key: ForeignKey): boolean {
+    const name = this.sourceOf(key);
+    const isLeaf = this.keysTo(key.tableId).length === 0 && !isNameOfDocument(name);
+    return isNamedAfter(name, this.targetOf(key)) || (key.onDelete === 'cascade' && isLeaf);
+  }
+
+  private sourceOf(key: ForeignKey): string {
+    return this.nameOf.get(key.tableId) ?? key.name;
+  }
+
+  /** The keys by which other tables refer to this one. */
+  private keysTo(tableId: string): ForeignKey[] {
+    return (this.incoming.get(tableId) ?? []).filter((key) => key.tableId !== tableId);
   }
 
   /** A table that the account cannot see is known only by the key's name. */

@@ -14,7 +14,7 @@ export interface Proposal {
   table: Table;
   parent?: Proposal;
   tie?: Tie;
-  /** For a table that declares none, or one that edits would change. */
+  /** It is set for a table that declares no key, or whose declared key is something that users edit. */
   key?: string[];
   /** Foreign keys, each with the columns that would label its target. */
   references?: [column: string, label: string[]][];

@@ -7,9 +7,10 @@ import {
   type Table,
 } from '../../model/catalogue.js';
 import { type Hint, hintFor, looksSecret } from './name-hints.js';
+import { proposeList } from './list.js';
 import type { Proposal } from './proposal.js';
 
-/** Text that YAML takes as it is, and never for a null. */
+/** Quotes a name unless YAML would take it as it is, and not for a null. */
 const scalar = (text: string): string =>
   /^(?!null$)[\p{L}_][\p{L}\p{N}_.]*$/iu.test(text) ? text : JSON.stringify(text);
 const listOf = (names: string[]): string => `[${names.map(scalar).join(', ')}]`;
@@ -63,16 +64,25 @@ function tieLines({ table, tie, children }: Proposal): string[] {
   return lines;
 }
 
-/** Secrets are hidden from the start: a model that nobody has read must not serve them. */
-function hiddenLines(secrets: CatalogueColumn[]): string[] {
-  if (secrets.length === 0) return [];
-  const needed = secrets.filter((column) => !column.nullable && !column.hasDefault).map((column) => column.name);
-  const cost = needed.length > 0 ? `; no row can be created while ${needed.join(', ')} is hidden` : '';
-  return [`hidden: ${listOf(secrets.map((column) => column.name))} ${comment(`named like secrets${cost}`)}`];
+/**
+ * Secrets are hidden from the start, since a model that nobody has read must not serve them. So are the columns that
+ * the service cannot work with.
+ */
+function hiddenLines(table: Table, secrets: CatalogueColumn[]): string[] {
+  const hidden = table.columns.filter((column) => secrets.includes(column) || column.obstacle);
+  if (hidden.length === 0) return [];
+  const needed = hidden.filter((column) => !column.nullable && !column.hasDefault).map((column) => column.name);
+  const notes = [
+    ...(secrets.length > 0 ? ['named like secrets'] : []),
+    ...hidden.flatMap(({ name, obstacle }) => (obstacle ? `${name} ${obstacle.cause}` : [])),
+    ...(needed.length > 0 ? [`no row can be created while ${needed.join(', ')} is hidden`] : []),
+  ];
+  return [`hidden: ${listOf(hidden.map((column) => column.name))} ${comment(notes.join('; '))}`];
 }
 
 const CONDITIONS: Partial<Record<Hint['role'], string>> = {
   counter: 'if an ORM counts its saves here',
+  updatedAt: 'if the column holds UTC, which its default may not',
   updatedBy: "if it holds users' names as the service knows them",
   createdBy: "if it holds users' names as the service knows them",
   uuid: 'if a UUID will do as a new key',
@@ -111,27 +121,47 @@ function columnLines(proposal: Proposal, foreignKeys: ForeignKey[]): string[] {
   const referenced = foreignKeys
     .filter((each) => each.referencedTableId === table.id)
     .flatMap((each) => each.referencedColumns);
-  const own = table.columns.filter(({ name }) => !referring.includes(name));
+  const own = table.columns.filter(({ name, obstacle }) => !referring.includes(name) && !obstacle);
   const isFree = ({ name }: CatalogueColumn): boolean => !key.includes(name) && !referenced.includes(name);
   const hints = own.flatMap((column): [CatalogueColumn, Hint][] => {
     const hint = isFree(column) ? hintFor(column) : key.join() === column.name ? keyHint(column) : undefined;
     return hint ? [[column, hint]] : [];
   });
-  return [...hiddenLines(own.filter(isFree).filter(looksSecret)), ...filledLines(hints)];
+  // A default works as it is, in whatever zone the database keeps. The service would write UTC in its place.
+  const stamped = hints.filter(([{ hasDefault }, { role }]) => role === 'createdAt' && hasDefault);
+  return [
+    ...hiddenLines(table, own.filter(isFree).filter(looksSecret)),
+    ...(stamped.length > 0
+      ? [`readOnly: ${listOf(stamped.map(([{ name }]) => name))} # the database fills it in`]
+      : []),
+    ...filledLines(hints.filter((hint) => !stamped.includes(hint))),
+  ];
 }
 
-/** The lines of one place and all below it. A doubtful place is a comment, and right once its `# ` are taken off. */
+function listLines(root: Proposal): string[] {
+  const lists = Object.entries(proposeList(root)).filter(([, names]) => names.length > 0);
+  return block(
+    'list',
+    lists.map(([setting, names]) => `${setting}: ${listOf(names)}`),
+  );
+}
+
+/** A place's children, by the names that they get in the model. */
+export function namedChildren({ table, children }: Proposal): Map<string, Proposal> {
+  const named = new Map<string, Proposal>();
+  const columns = table.columns.map((column) => column.name);
+  for (const child of children) named.set(entityName(child.table, [...columns, ...named.keys()]), child);
+  return named;
+}
+
+/** The lines of one place and all below it. A doubtful place is a comment, which is valid once each `# ` is removed. */
 export function render(proposal: Proposal, foreignKeys: ForeignKey[], name = entityName(proposal.table, [])): string[] {
-  const taken = proposal.table.columns.map((column) => column.name);
-  const children = proposal.children.flatMap((child) => {
-    const childName = entityName(child.table, taken);
-    taken.push(childName);
-    return render(child, foreignKeys, childName);
-  });
+  const children = [...namedChildren(proposal)].flatMap(([childName, child]) => render(child, foreignKeys, childName));
   const body = indented([
     ...tableLines(proposal),
     ...tieLines(proposal),
     ...columnLines(proposal, foreignKeys),
+    ...(proposal.parent ? [] : listLines(proposal)),
     ...block(
       'references',
       (proposal.references ?? []).map(([column, label]) => `${scalar(column)}: { label: ${listOf(label)} }`),

@@ -21,7 +21,6 @@ type Child = Proposal & { parent: Proposal };
 export class Survey {
   readonly root: Proposal;
   private readonly placed = new Map<string, Proposal>();
-  private readonly described = new Map<string, Promise<Table>>();
   private readonly unfit = new Map<string, string>();
   private readonly ownership: Ownership;
 
@@ -46,7 +45,14 @@ export class Survey {
     await this.addOwned((parent) => !owned.includes(parent));
   }
 
-  /** What touches the entity and has no place, each with the reason. */
+  /** Takes a child out again, with all that lies below it. */
+  remove(child: Proposal, why: string): void {
+    if (child.parent) child.parent.children = child.parent.children.filter((each) => each !== child);
+    for (const [id, each] of this.placed) if (upward(each).includes(child)) this.placed.delete(id);
+    this.unfit.set(child.table.id, why);
+  }
+
+  /** The tables and keys that touch the entity and have no place in it, each with the reason. */
   leftOut(): string[] {
     const tables = new Map(this.unfit);
     const keys: string[] = [];
@@ -95,7 +101,7 @@ export class Survey {
     return children;
   }
 
-  /** Tables that the parent points at. */
+  /** Offers the tables that the parent points at, where each of its rows may have one of its own. */
   private async offerParts(parent: Proposal): Promise<void> {
     const taken = [...(parent.tie?.columns ?? []), ...(keyIndex(parent.table)?.columns ?? [])];
     for (const key of this.ownership.keysFrom(parent.table.id)) {
@@ -110,7 +116,7 @@ export class Survey {
     }
   }
 
-  /** Tables that seem to hold the root's key without a foreign key: as `invoice_id`, or as `owner_type` and `owner_id`. */
+  /** Offers the tables that seem to hold the root's key without a foreign key, as `invoice_id`, or as `owner_type` and `owner_id`. */
   private async offerUndeclared(): Promise<void> {
     const { root } = this;
     const [keyName, ...more] = root.key ?? keyIndex(root.table)?.columns ?? [];
@@ -130,6 +136,8 @@ export class Survey {
         const tie: Tie = { setting: 'foreignKey', columns: [name], spelledOut: true };
         let doubt = `${name} looks like a foreign key, but the database has none`;
         if (typeColumn) {
+          // A country's own CountryID and CountryType say nothing about other tables.
+          if (isNamedForKeyOf(name, table.name) || keyIndex(table)?.columns.join() === name) continue;
           const value =
             typeColumn.codec.kind === 'text'
               ? className(noun)
@@ -154,7 +162,7 @@ export class Survey {
     }
   }
 
-  /** Undefined where the declared key will do, or none is to be had. */
+  /** The `key` to write into the model. It is undefined if the declared key will do, or if there is no likely one. */
   private keyFor(table: Table): string[] | undefined {
     const declared = keyIndex(table);
     if (!declared) return likelyKey(table, this.ownership.keysFrom(table.id));
@@ -162,22 +170,22 @@ export class Survey {
     return surrogate === undefined ? undefined : [surrogate];
   }
 
-  /** Undefined for a table that has a place, or can have none. */
+  /** Describes a table, unless it has a place already or can have none. */
   private async unplaced(id: string): Promise<Table | undefined> {
     const listed = this.catalogue.tables.find((table) => table.id === id);
     if (!listed || this.placed.has(id)) return undefined;
     if (listed.heirs.length > 0) return void this.unfit.set(id, 'table inheritance is not supported');
-    if (!this.described.has(id)) this.described.set(id, this.catalogue.describe(listed));
-    return this.described.get(id);
+    const table = await this.catalogue.describe(listed);
+    return table.obstacle ? void this.unfit.set(id, `it ${table.obstacle.cause}`) : table;
   }
 }
 
-/** As Rails, Laravel and others write it into a type column. */
+/** The name of a class, as Rails, Laravel and others write it into a type column. */
 function className(noun: string): string {
   return noun.replace(/(?:^| )(.)/gu, (_, first: string) => first.toUpperCase());
 }
 
-/** For a table without a key: its `id`, or the columns of a table that only joins others. */
+/** Guesses the key of a table that declares none: its `id`, or the columns of a table that only joins others. */
 function likelyKey(table: Table, keys: ForeignKey[]): string[] | undefined {
   const usable = table.columns.filter((column) => column.usableInKey).map((column) => column.name);
   const id = usable.find((name) => name.toLowerCase() === 'id');
