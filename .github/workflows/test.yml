@@ -15,6 +15,26 @@ jobs:
           dotnet-version: 10.0.x
       - run: git config --global --add safe.directory '*' && bash .ci/run
 
+  # The main suite on the embedded PostgreSQL. It names the tests that it skips for want of signals or of a program.
+  platforms:
+    name: ${{ matrix.os }}, Node ${{ matrix.node }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 40
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-latest, node: latest }
+          - { os: windows-latest, node: 'lts/*' }
+          - { os: macos-latest, node: 'lts/*' }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: ${{ matrix.node }}
+      - run: npm ci
+      - run: npm test
+
   sql-server:
     name: SQL Server ${{ matrix.version }}, ${{ matrix.reads }} reads, snapshots ${{ matrix.snapshots }}
     # The 2017 image is reported to crash on newer kernels, so it gets the oldest runner.

@@ -3,6 +3,7 @@ import { parse } from 'yaml';
 import { eventually, expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { babelfish, either, engine, sampleSql, urlWith, useDatabase } from '../support/database.js';
+import { testWithSignals } from '../support/platform.js';
 import { startProxy } from '../support/proxy.js';
 
 const cli = useCli();
@@ -127,7 +128,7 @@ test('locks and break work on a running service, and no secret reaches its log',
   expect(stdout + stderr).not.toMatch(new RegExp(`-key|p@ss|p%40ss|${session.token}`));
 });
 
-test('SIGTERM lets a running save finish and releases the rest', async () => {
+testWithSignals('SIGTERM lets a running save finish and releases the rest', async () => {
   const service = await cli.serve([...on(), '--lock-timeout-ms', '20000']);
   const [a, b, events] = [await service.session('a'), await service.session('b'), await service.events()];
   const [saving] = [await a.lock('invoices/3/positions/8'), await b.lock('invoices/4')];
@@ -145,7 +146,7 @@ test('SIGTERM lets a running save finish and releases the rest', async () => {
   expect(service.log()).toContainEqual(expect.objectContaining({ audit: 'released', user: 'b' }));
 });
 
-test.each(['transaction', 'lease'])(
+testWithSignals.each(['transaction', 'lease'])(
   'under %s, SIGTERM ends the process while the database is silent',
   async (strategy) => {
     const proxy = await startProxy(database);

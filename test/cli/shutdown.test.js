@@ -1,11 +1,12 @@
 import { eventually } from '../support/api.js';
 import { useCli } from '../support/cli.js';
 import { useDatabase } from '../support/database.js';
+import { testWithSignals } from '../support/platform.js';
 
 const database = useDatabase();
 const cli = useCli();
 
-test('a save that cannot finish does not keep the process from ending, and writes nothing', async () => {
+testWithSignals('a save that cannot finish does not keep the process from ending, and writes nothing', async () => {
   const waits = ['--lock-timeout-ms', '500000', '--database-timeout-ms', '600000', '--shutdown-timeout-ms', '100'];
   const service = await cli.serve(['--database-url', database.url, '--strategy', 'lease', ...waits]);
   const refused = await fetch(`${service.url}/healthz`, { method: 'POST' });

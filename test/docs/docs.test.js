@@ -53,7 +53,7 @@ test.each(runnable)('example %# in %s prints what its comments say', async (_pag
   expect(printed.filter((line) => line && !line.startsWith('{"level":40'))).toEqual(expected);
 });
 
-(spawnSync('curl', ['--version']).error ? test.skip : test).each(
+(spawnSync('sh', ['-c', 'curl --version']).status !== 0 ? test.skip : test).each(
   blocks('sh').filter(([, code]) => code.includes('curl')),
 )('the shell example in %s saves', async (_page, code) => {
   expect(JSON.parse(await run('sh', '-c', code)).entities[0].data.note).toBe('checked');

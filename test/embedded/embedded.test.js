@@ -2,10 +2,11 @@ import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expectStatus } from '../support/api.js';
 import { useCli } from '../support/cli.js';
+import { testWithSignals } from '../support/platform.js';
 
 const cli = useCli();
 
-test('the embedded database has the sample, keeps its data, and is taken over after kill -9', async () => {
+testWithSignals('the embedded database has the sample, keeps its data, and is taken over after kill -9', async () => {
   const cwd = cli.folder();
   // As under /root: the account that runs PostgreSQL for root cannot pass this folder.
   chmodSync(cwd, 0o700);

@@ -19,7 +19,7 @@ test.each(['model.yaml', 'sequelize/invoices.js', 'ef-core/Shop.cs'])('the page 
   beforeAll(async () => {
     await installGuard(database, serviceOptions.model);
     process.env.DATABASE_URL = await database.account({ 'SELECT, UPDATE': ['invoices'] });
-    example = await import(inExamples('sequelize/invoices.js'));
+    example = await import('../../examples/sequelize/invoices.js');
     session = await new LockClient({ url: api.url }).openSession({ user: 'a' });
     database.stops.unshift(() => Promise.all([session.close(), example.sequelize.close()]));
   });

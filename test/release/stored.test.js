@@ -5,6 +5,7 @@ import { openEditors } from 'entity-lock/editor';
 import pg from 'pg';
 import { useCli } from '../support/cli.js';
 import { babelfish, engine, useDatabase } from '../support/database.js';
+import { testWithSignals } from '../support/platform.js';
 import { resumeDrafts } from './drafts.js';
 import { modelFiles } from './model-files.js';
 import { observeModel, observeSettings, observeValues } from './observe.js';
@@ -52,7 +53,7 @@ describe("a browser's drafts from 0.2.0", () => {
   });
 });
 
-test.each(releases)(
+testWithSignals.each(releases)(
   'a data folder that $version made opens whole, after that release and beside it',
   async ({ path }) => {
     const { startEmbedded: startReleased } = await import(

@@ -15,7 +15,7 @@ export function useCli() {
 
   afterEach(async () => {
     for (const { child, exited } of children.splice(0)) {
-      child.kill('SIGCONT');
+      if (process.platform !== 'win32') child.kill('SIGCONT');
       child.kill('SIGTERM');
       await exited;
     }

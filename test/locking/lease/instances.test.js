@@ -1,6 +1,7 @@
 import { eventually, expectStatus } from '../../support/api.js';
 import { useCli } from '../../support/cli.js';
 import { useDatabase } from '../../support/database.js';
+import { testWithSignals } from '../../support/platform.js';
 
 const cli = useCli();
 const database = useDatabase();
@@ -52,19 +53,22 @@ test('first come, first served across instances; a waiter whose instance dies le
   expect([await doomed, (await a.data('invoices/3')).note]).toEqual(['gone', '1234']);
 });
 
-test('a holder is paused past its expiry, another saves, the first resumes: its save is refused', async () => {
-  const [first, second] = await Promise.all([instance('--max-hold', '3'), instance()]);
-  const [a, b] = [await first.session('a'), await second.session('b')];
-  const lock = await a.lock('invoices/4');
-  first.child.kill('SIGSTOP');
-  const late = a.save(lock, { path: 'invoices/4', data: { note: 'by a' } });
-  const next = await b.lock('invoices/4', WAIT);
-  expect(next.fence).toBeGreaterThan(lock.fence);
-  await expectStatus(200, b.save(next, { path: 'invoices/4', data: { note: 'by b' } }));
-  first.child.kill('SIGCONT');
-  expect(await expectStatus(409, late)).toMatchObject({ code: 'lock-lost', reason: 'expired' });
-  expect((await b.data('invoices/4')).note).toBe('by b');
-});
+testWithSignals(
+  'a holder is paused past its expiry, another saves, the first resumes: its save is refused',
+  async () => {
+    const [first, second] = await Promise.all([instance('--max-hold', '3'), instance()]);
+    const [a, b] = [await first.session('a'), await second.session('b')];
+    const lock = await a.lock('invoices/4');
+    first.child.kill('SIGSTOP');
+    const late = a.save(lock, { path: 'invoices/4', data: { note: 'by a' } });
+    const next = await b.lock('invoices/4', WAIT);
+    expect(next.fence).toBeGreaterThan(lock.fence);
+    await expectStatus(200, b.save(next, { path: 'invoices/4', data: { note: 'by b' } }));
+    first.child.kill('SIGCONT');
+    expect(await expectStatus(409, late)).toMatchObject({ code: 'lock-lost', reason: 'expired' });
+    expect((await b.data('invoices/4')).note).toBe('by b');
+  },
+);
 
 test("expiry follows the database's clock, not the instance's", async () => {
   const ahead = cli.file('const now = Date.now; Date.now = () => now() + 3_600_000;', 'ahead.cjs');
@@ -77,7 +81,7 @@ test("expiry follows the database's clock, not the instance's", async () => {
   await expectStatus(200, a.save(lock, []));
 });
 
-test('an instance that was replaced by another model while paused grants nothing', async () => {
+testWithSignals('an instance that was replaced by another model while paused grants nothing', async () => {
   const old = await instance();
   const a = await old.session('a');
   old.child.kill('SIGSTOP');

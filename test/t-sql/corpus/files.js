@@ -6,7 +6,7 @@ const read = (file) => readFileSync(new URL(file, root), 'utf8');
 
 function filesUnder(folder, ending) {
   const names = readdirSync(new URL(folder, root), { recursive: true }).filter((name) => name.endsWith(ending));
-  return names.sort().map((name) => `${folder}/${name}`);
+  return names.map((name) => `${folder}/${name.replaceAll('\\', '/')}`).sort();
 }
 
 /** The migrations in order, then the sample. */
