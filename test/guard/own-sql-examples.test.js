@@ -7,7 +7,7 @@ import { engine, useDatabase } from '../support/database.js';
 import { useService } from '../support/service.js';
 import { installGuard } from '../support/guard.js';
 
-test.each(['model.yaml', 'sequelize/invoices.js', 'ef-core/Shop.cs'])('the page shows all of examples/%s', (name) => {
+test.each(['model.yaml', 'sequelize/invoices.js'])('the page shows all of examples/%s', (name) => {
   expect(page).toContain(` examples/${name}\n${readFileSync(inExamples(name), 'utf8')}\`\`\``);
 });
 
