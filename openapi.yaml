@@ -119,7 +119,7 @@ paths:
           in: query
           style: deepObject
           explode: true
-          description: '`filter[COLUMN]=V` for equality, or `filter[COLUMN][TEST]=V` with `eq`, `ne`, `lt`, `lte`, `gt`, `gte` or `null`. All must hold.'
+          description: '`filter[COLUMN]=V` for equality, or `filter[COLUMN][TEST]=V` with `eq`, `ne`, `lt`, `lte`, `gt`, `gte`, `contains` or `null`. All must hold.'
           schema: { type: object, additionalProperties: true }
         - name: sort
           in: query
@@ -129,10 +129,15 @@ paths:
         - name: q
           in: query
           schema: { type: string, maxLength: 200 }
-          description: Text that one of the model's `search` columns must contain, in any letter case.
+          description: Words, each of which must be in a `search` column or in the label of a listed reference, whatever its case and accents.
+        - name: timeZone
+          in: query
+          schema: { type: string }
+          example: Europe/Berlin
+          description: With it, a date in a filter on a timestamp stands for its whole day in that zone.
       responses:
         '200':
-          description: A page.
+          description: A page. One of large rows is shorter than `limit`, and still has a `next`.
           content:
             application/json:
               schema:
@@ -379,6 +384,7 @@ paths:
           schema: { type: array, maxItems: 200, items: { type: string } }
           description: Only the rows with these keys.
         - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 200, default: 20 } }
+        - $ref: '#/components/parameters/After'
       responses:
         '200':
           description: In the order of their labels, behind the row whose key is `q`.
@@ -389,6 +395,7 @@ paths:
                 required: [items, more]
                 properties:
                   more: { type: boolean, description: The limit has cut some off. }
+                  next: { type: string, description: 'With `more`, the `after` for the following page.' }
                   items:
                     type: array
                     items:

@@ -146,7 +146,7 @@ export interface SaveResult<State = EntityState> {
 }
 
 export interface PageRequest {
-  /** 1 to 1000, default 100. */
+  /** 1 to 1000, default 100. A page of large rows is shorter, so only a `next` of null means the end. */
   limit?: number;
   /** The `next` of the page before. */
   after?: string;
@@ -160,6 +160,8 @@ export interface ColumnFilter extends Partial<
   Record<'eq' | 'ne' | 'lt' | 'lte' | 'gt' | 'gte', FilterValue | FilterValue[]>
 > {
   null?: boolean;
+  /** For a text column: up to 200 characters that it must contain, whatever their letter case and accents. */
+  contains?: string | string[];
 }
 
 export interface ListQuery<Column extends string = string> extends PageRequest {
@@ -167,8 +169,10 @@ export interface ListQuery<Column extends string = string> extends PageRequest {
   filter?: Partial<Record<Column, FilterValue | null | ColumnFilter>>;
   /** Columns, with `-` before those that descend. Nulls come last, and the key decides ties. Default: the model's. */
   sort?: (Column | `-${Column}`)[];
-  /** Text that one of the model's `search` columns must contain, in any letter case. */
+  /** Words, each of which must be in a `search` column or in the label of a listed reference, whatever its case and accents. */
   q?: string;
+  /** An IANA name, such as `Europe/Berlin`. With it, a date in a filter on a timestamp stands for its whole day there. */
+  timeZone?: string;
 }
 
 export interface LookUpQuery {
@@ -178,6 +182,8 @@ export interface LookUpQuery {
   values?: FilterValue[];
   /** 1 to 200, default 20. It does not cut `values`. */
   limit?: number;
+  /** The `next` of the page before. */
+  after?: string;
 }
 
 /** The rows that a foreign key can point at, in the order of their labels. */
@@ -185,6 +191,8 @@ export interface LookUpResult {
   items: { value: Json; label: string }[];
   /** The limit has cut some off. */
   more: boolean;
+  /** With `more`: the `after` for the following page. */
+  next?: string;
 }
 
 export interface LockQuery<Path = string> extends PageRequest {

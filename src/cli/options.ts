@@ -39,6 +39,7 @@ const LIMITS: Record<keyof Limits, string> = {
   maxHold: 'seconds after which a lock ends despite heartbeats (default: 28800)',
   maxPaths: 'paths in one lock (default: 100)',
   maxRows: 'rows in one entity (default: 50000)',
+  maxEntityBytes: "size of one entity's data (default: 67108864, or a sixteenth of a smaller heap)",
   maxLocksPerSession: 'locks that one session may hold (default: 100)',
   maxWaiters: 'requests waiting on this instance (default: 10000)',
   maxSessions: 'sessions at once (default: 200000)',

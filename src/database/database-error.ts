@@ -22,6 +22,8 @@ export type FailureKind =
   | 'unavailable'
   /** The connection went while a commit was under way. */
   | 'outcome-unknown'
+  /** The reply would not fit into memory, so its connection was closed. */
+  | 'too-large'
   | 'other';
 
 export interface FailureDetails {
@@ -31,6 +33,8 @@ export interface FailureDetails {
   names?: string[];
   /** For a connection that could not be opened: what to change, as a sentence. */
   remedy?: string;
+  /** For `too-large`: the bytes that a reply may have. */
+  limit?: number;
 }
 
 /** A driver's error, classified by its code. */
@@ -39,18 +43,20 @@ export class DatabaseError extends Error {
   readonly code: string | undefined;
   readonly names: string[];
   readonly remedy: string | undefined;
+  readonly limit: number | undefined;
   /** For a refused value: where in the request it stands, if the statement's sender knows. */
   pointer: string | undefined;
 
   constructor(
     readonly kind: FailureKind,
     message: string,
-    { code, names = [], remedy }: FailureDetails = {},
+    { code, names = [], remedy, limit }: FailureDetails = {},
   ) {
     super(message);
     this.code = code;
     this.names = names;
     this.remedy = remedy;
+    this.limit = limit;
   }
 }
 
@@ -106,6 +112,10 @@ export function forCaller(error: unknown): unknown {
     case 'outcome-unknown': {
       const message = 'The connection failed during the commit. Read the entity to see whether the change was made.';
       return new EntityLockError('outcome-unknown', message, {}, options);
+    }
+    case 'too-large': {
+      const message = `The stored data has more than the ${error.limit} bytes that the service can read at once. Hide large columns in the model, or give the service a larger heap.`;
+      return new EntityLockError('too-large', message, { limit: error.limit }, options);
     }
     case 'other':
       return error;

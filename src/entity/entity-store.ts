@@ -39,16 +39,17 @@ export interface CurrentModel {
  * afterwards.
  */
 export class EntityStore {
-  readonly tree = new EntityTree();
+  readonly tree: EntityTree;
   private readonly runner: PlanRunner;
 
   constructor(
     private readonly current: CurrentModel,
     private readonly dialect: Dialect,
     timeouts: Timeouts,
-    private readonly maxRows: number,
+    private readonly limits: { maxRows: number; maxEntityBytes: number },
     private readonly hooks: ReadonlyMap<string, BeforeSave>,
   ) {
+    this.tree = new EntityTree(limits.maxEntityBytes);
     this.runner = new PlanRunner(this.tree, dialect.control, timeouts, () => current.model);
   }
 
@@ -65,7 +66,7 @@ export class EntityStore {
   /** The only way to the model's tables, so that no statement on them goes without a scope and a context. */
   work(transaction: Transaction, viewer: Viewer): Work {
     transaction.useContext(viewer.context);
-    return { transaction, statements: this.dialect.rows, viewer, maxRows: this.maxRows };
+    return { transaction, statements: this.dialect.rows, viewer, maxRows: this.limits.maxRows };
   }
 
   /**

@@ -5,6 +5,7 @@ import { type EntityType, names } from '../model/entity-type.js';
 import { Path } from '../model/path.js';
 import { ComplexEntity } from './complex-entity.js';
 import { EntityCollection } from './entity-collection.js';
+import { requireFits } from './entity-size.js';
 import type { Row } from './row.js';
 import { workOn, type EntityNode, type EntityWork, type Work } from './work.js';
 import { SimpleEntity, tooManyRows } from './simple-entity.js';
@@ -18,10 +19,11 @@ interface Place {
   collection: EntityNode;
 }
 
-function checked({ path, maxRows }: EntityWork, found: Row[]): Row | undefined {
+function checked({ path, maxRows }: EntityWork, found: Row[], maxBytes: number): Row | undefined {
   const [root] = found;
   const rows = root?.flatten() ?? [];
   if (rows.length > maxRows) throw tooManyRows(maxRows);
+  requireFits(rows, maxBytes);
   const hasSeveral = (row: Row): boolean => row.children.some((each) => each.length > 1 && each[0]?.type.one);
   const refuse = (detail: string): never => {
     throw new EntityLockError('invalid', detail, { errors: [{ pointer: '', detail }] });
@@ -43,6 +45,9 @@ function checked({ path, maxRows }: EntityWork, found: Row[]): Row | undefined {
 export class EntityTree {
   private readonly places = new WeakMap<EntityType, Place>();
 
+  /** @param maxBytes The largest entity that may be read. */
+  constructor(readonly maxBytes: number) {}
+
   at(type: EntityType): Place {
     return this.places.get(type) ?? this.build(type);
   }
@@ -50,12 +55,12 @@ export class EntityTree {
   /** The entity's root row with everything below it, or undefined if there is none. */
   async lock(work: Work, path: Path, mode: LockMode, wait: boolean): Promise<Row | undefined> {
     const onEntity = workOn(work, path, wait);
-    return checked(onEntity, await this.at(path.type).entity.lock(onEntity, mode));
+    return checked(onEntity, await this.at(path.type).entity.lock(onEntity, mode), this.maxBytes);
   }
 
   async read(work: Work, path: Path, hold: Hold, wait = true): Promise<Row | undefined> {
     const onEntity = workOn(work, path, wait);
-    return checked(onEntity, await this.at(path.type).entity.read(onEntity, hold));
+    return checked(onEntity, await this.at(path.type).entity.read(onEntity, hold), this.maxBytes);
   }
 
   /** The path in the stored spelling, as far down as its rows exist. */

@@ -8,7 +8,7 @@ import { parametersOf, queryOf } from './request-target.js';
 import type { Route } from './route.js';
 
 const FILTER = /^filter(\[|$)/;
-const SINGLE_PARAMETERS = ['limit', 'after', 'q'];
+const SINGLE_PARAMETERS = ['limit', 'after', 'q', 'timeZone'];
 const LIST_PARAMETERS = [...SINGLE_PARAMETERS, 'sort'];
 
 const FLAGS = new Map([
@@ -77,7 +77,7 @@ export function addReferenceRoute(router: Router, route: Route, service: Running
     get: route(async ({ request, who }) => {
       const place = String(request.params.place).replaceAll('.', '/');
       const values = parametersOf(request).getAll('value');
-      const query = { ...queryOf(request, 'limit', 'q'), ...(values.length > 0 && { values }) };
+      const query = { ...queryOf(request, 'limit', 'after', 'q'), ...(values.length > 0 && { values }) };
       return { status: 200, body: await service.lookUp(place, String(request.params.column), query, who) };
     }),
   });

@@ -1,7 +1,6 @@
 import { EntityLockError } from '../api/error.js';
-import { endOfString, findNumbers } from '../api/exact-json.js';
-
-const [QUOTE, COMMA, BRACKET, BRACE] = Array.from('",[{', (char) => char.charCodeAt(0));
+import { findNumbers } from '../api/exact-json.js';
+import { countJson } from '../support/count-json.js';
 
 export interface JsonLimits {
   values: number;
@@ -20,15 +19,7 @@ function tooMany(what: string, limit: number): EntityLockError {
  * @throws `too-large`
  */
 export function requireWithinLimits(text: string, limits: JsonLimits): void {
-  let [commas, containers] = [0, 0];
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code === QUOTE) at = endOfString(text, at);
-    else if (code === COMMA) commas++;
-    else if (code === BRACKET || code === BRACE) containers++;
-  }
-  // Every value but the outermost follows a comma or an opening bracket.
-  const values = commas + containers;
+  const { values, containers } = countJson(text);
   if (containers > limits.containers) throw tooMany('objects and arrays', limits.containers);
   if (values > limits.values) throw tooMany('values', limits.values);
   const { exactNumbers = Infinity } = limits;

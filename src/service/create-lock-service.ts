@@ -88,7 +88,7 @@ export async function startLockService(options: LockServiceOptions, clock: Clock
       logger.warn({ remedy }, problem);
     }
     const report = reporter(logger);
-    const store = new EntityStore(live, database.dialect, database.timeouts, limits.maxRows, hooks);
+    const store = new EntityStore(live, database.dialect, database.timeouts, limits, hooks);
     const context = {
       database,
       store,

@@ -73,6 +73,7 @@ const columnFilter: z.ZodType<ColumnFilter> = z.preprocess(
     lte: compared,
     gt: compared,
     gte: compared,
+    contains: z.preprocess(asList, list(text(200))).optional(),
     null: z.boolean('must be true or false').optional(),
   }),
 );
@@ -124,8 +125,13 @@ export const schemas = {
   add: object({ child: filled(1000), data }),
   break: object({ reason: filled(1000) }),
   releaseRequest: object({ message: text(1000).optional() }),
-  list: object({ ...page, filter, sort, q }),
-  lookUp: object({ q, values: z.array(filterValue).max(200).optional(), limit: whole(1, 200).default(20) }),
+  list: object({ ...page, filter, sort, q, timeZone: filled(100).optional() }),
+  lookUp: object({
+    q,
+    values: z.array(filterValue).max(200).optional(),
+    limit: whole(1, 200).default(20),
+    after: page.after,
+  }),
   lockQuery: object({
     ...page,
     path: z.preprocess(asList, z.array(path).max(100)).optional(),

@@ -1,4 +1,5 @@
 import { SetupError } from '../api/setup-error.js';
+import { DEFAULT_ENTITY_BYTES } from '../entity/entity-size.js';
 
 export type StrategyName = 'transaction' | 'lease';
 
@@ -16,6 +17,8 @@ export interface Limits {
   maxPaths: number;
   /** Rows in one entity. Default 50,000. */
   maxRows: number;
+  /** The size of one entity's data. Default 64 MiB, or a sixteenth of the heap if that is less. */
+  maxEntityBytes: number;
   /** Default 100. */
   maxLocksPerSession: number;
   /** Requests waiting for a lock on this instance. Default 10,000. */
@@ -40,6 +43,7 @@ const DEFAULTS: Limits = {
   maxHold: 28_800,
   maxPaths: 100,
   maxRows: 50_000,
+  maxEntityBytes: DEFAULT_ENTITY_BYTES,
   maxLocksPerSession: 100,
   maxWaiters: 10_000,
   maxSessions: 200_000,

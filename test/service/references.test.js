@@ -68,6 +68,7 @@ test('a look-up gives labels alone, in their order, also for a type that the cal
       { value: 1, label: 'North Depot 3' },
     ],
     more: true,
+    next: expect.any(String),
   });
   expect((await api.get('/v1/entities')).body.entities.sales.columns[2].reference).toEqual({
     label: ['first_name', 'last_name'],

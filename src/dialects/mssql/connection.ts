@@ -2,6 +2,7 @@ import { type Connection as TdsConnection, Request, TYPES } from 'tedious';
 import type { Cell } from '../../model/values/codec.js';
 import { DatabaseError } from '../../database/database-error.js';
 import type { Reply } from '../../database/connection.js';
+import { ReplyMeter } from '../../database/reply-meter.js';
 import type { Result, Statement } from '../../database/statement.js';
 import type { DatedConnection } from '../../database/routed-pool.js';
 import type { Origin } from '../../database/routes.js';
@@ -37,7 +38,7 @@ export class MssqlConnection implements DatedConnection {
     const results: Result[] = [];
     for (const batch of toBatches(statements)) {
       const error = await this.run(batch, results).catch(classify);
-      if (error?.kind === 'unavailable') this.destroy();
+      if (error?.kind === 'unavailable' || error?.kind === 'too-large') this.destroy();
       if (error?.kind === 'read-only') this.foundReadOnly();
       if (error) return { results, error };
     }
@@ -57,7 +58,15 @@ export class MssqlConnection implements DatedConnection {
   }
 
   private run({ statements, text, parameters }: Batch, results: Result[]): Promise<DatabaseError | undefined> {
-    return new Promise((resolve) => {
+    return new Promise((settle) => {
+      const { socket } = this.tds;
+      const resolve = (error: DatabaseError | undefined): void => {
+        socket?.off('data', meter.count);
+        meter.end();
+        settle(error);
+      };
+      const meter = new ReplyMeter({ pause: () => request.pause(), resume: () => request.resume(), refuse: resolve });
+      socket?.on('data', meter.count);
       const completed: Result[] = [];
       let rows: Cell[][] = [];
       let firstColumn: string | undefined;

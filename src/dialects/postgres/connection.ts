@@ -1,4 +1,5 @@
 import type { Reply } from '../../database/connection.js';
+import { ReplyMeter } from '../../database/reply-meter.js';
 import type { Statement } from '../../database/statement.js';
 import type { DatedConnection } from '../../database/routed-pool.js';
 import type { Origin } from '../../database/routes.js';
@@ -38,9 +39,18 @@ export class PostgresConnection implements DatedConnection {
     if (this.schemaChanges !== findings.schemaChanges) this.prepared.forget();
     this.schemaChanges = findings.schemaChanges;
     return new Promise((resolve) => {
+      const { stream } = this.client.connection;
+      const meter = new ReplyMeter({
+        pause: () => stream.pause(),
+        resume: () => stream.resume(),
+        refuse: (error) => done({ results: [], error }),
+      });
+      stream.on('data', meter.count);
       const done = (reply: Reply): void => {
+        stream.off('data', meter.count);
+        meter.end();
         const kind = reply.error?.kind;
-        if (kind === 'unavailable') this.destroy();
+        if (kind === 'unavailable' || kind === 'too-large') this.destroy();
         if (kind === 'read-only') findings.foundReadOnly();
         if (kind === 'schema-changed') findings.schemaChanges++;
         resolve(reply);

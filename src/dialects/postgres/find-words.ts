@@ -1,6 +1,7 @@
 import type { Column } from '../../model/entity-type.js';
 import type { FindWords } from '../find-sql.js';
 import { columnEquals, columnOf } from '../path-sql.js';
+import { searchPattern } from './search-pattern.js';
 
 /** Arrays, and the kinds whose text is passed on as it is, so that no other type's can be misread as one of them. */
 const UNCHECKED = ['array', 'text', 'bigint', 'enum', 'other'];
@@ -16,21 +17,16 @@ export function typesAsKnown(columns: Column[], alias: string): string {
   return `(${['true', ...tests].join(' OR ')})`;
 }
 
-/** One character in each of its cases. ILIKE knows only those of the database's locale, which under "C" is ASCII. */
-function inAnyCase(character: string): string {
-  const upper = character.toUpperCase();
-  const cases = new Set([character, character.toLowerCase(), upper, upper.toLowerCase(), upper === 'Σ' ? 'ς' : upper]);
-  if (cases.size > 1) return `(?:${[...cases].join('|')})`;
-  return /[!-/:-@[-`{-~]/.test(character) ? `\\${character}` : character;
-}
-
 export const findWords: FindWords = {
   parameter: (position) => `$${position}`,
   equals: (alias, column, parameter) => columnEquals(alias, column, column.sql.write(parameter)),
   oneOf: (value, column, others) => column.sql.compare(value, '=', `ANY (ARRAY[${others.join(', ')}])`),
-  pattern: (text) => [...text].map(inAnyCase).join(''),
+  pattern: searchPattern,
   // A collation that is blind to case takes no regular expression.
   contains: (value, parameter) => `(${value})::text COLLATE "default" ~ ${parameter}`,
+  // The length of text and of bytea is known without fetching the value.
+  size: (value, { codec }) =>
+    codec.kind === 'binary' ? `octet_length(${value})::bigint * 2` : `octet_length(${value}::text)::bigint`,
   nullsLast: (value, direction) => `${value}${direction} NULLS LAST`,
   checks: (columns, alias) => [typesAsKnown(columns, alias)],
   select: (columns, rest, limit) => `SELECT ${columns} ${rest} LIMIT ${limit}`,

@@ -1,24 +1,24 @@
 import { EntityLockError, shortened } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { FilterValue, Json, LookUpResult } from '../../api/types.js';
-import type { Test } from '../../dialects/find-sql.js';
+import type { Find, Test } from '../../dialects/find-sql.js';
 import type { Work } from '../../entity/work.js';
 import {
   allTypes,
   type EntityType,
   isComparable,
-  lineage,
   type Model,
   names,
+  type SortTerm,
   type Target,
 } from '../../model/entity-type.js';
 import { groupBy, itemAt, zip } from '../../support/lists.js';
 import { nearest } from '../../model/names.js';
 import { parseType } from '../../model/path.js';
-import { encodeUntyped, Misfit } from '../../model/values/codec.js';
-import { distinct, encodeValue } from './list-request.js';
-
-const MAX_WORDS = 10;
+import { type Cell, encodeUntyped, Misfit } from '../../model/values/codec.js';
+import { distinct, encodeValue, visibleTargets, wordsOf } from './list-request.js';
+import { badCursor, encodeFor, pack, refusingMalformed, unpack } from './paging.js';
+import { readPage } from './read-page.js';
 
 type Item = LookUpResult['items'][number];
 
@@ -26,6 +26,7 @@ export interface CheckedLookUp {
   q?: string;
   values?: FilterValue[];
   limit: number;
+  after?: string;
 }
 
 export interface Reference {
@@ -48,88 +49,113 @@ export function findReference(model: Model, place: string, columnName: string): 
 
 const textOf = (value: Json): string => (typeof value === 'string' ? value : stringifyJson(value));
 
-async function read(
-  work: Work,
+/** A target's rows in the order of their labels. Each has the key and then the label's columns. */
+function findOf(
+  { viewer }: Work,
   root: EntityType,
   target: Target,
   tests: Test[],
   texts: string[],
   limit: number,
-): Promise<Item[]> {
-  const { transaction, statements, viewer } = work;
-  const { type, value, label, scoped } = target;
-  const own = viewer.scopeOf(root);
-  const inScope =
-    own.length > 0 ? scoped.map(([column, at]): Test => ({ column, is: 'eq', value: itemAt(own, at) })) : [];
-  const columns = [value, ...label];
-  const sorted = [...label.filter(isComparable), value];
-  const { rows } = await transaction.execute(
-    statements.find({
-      type,
-      columns,
-      scope: viewer.scopeOf(itemAt(lineage(type), 0)),
-      tests: [...inScope, { column: value, is: 'not null' }, ...tests],
-      search: { columns: label, texts },
-      order: distinct(sorted.map((column) => ({ column, descending: false }))),
-      limit,
-    }),
-  );
-  return rows.map((cells) => {
-    const [key = null, ...parts] = zip(columns, cells).map(([{ codec }, cell]) =>
-      cell === null ? null : codec.decode(cell),
-    );
-    return {
-      value: key,
-      label:
-        parts
-          .filter((part) => part !== null && part !== '')
-          .map(textOf)
-          .join(' ') || textOf(key),
-    };
-  });
+): Find {
+  const { value, label } = target;
+  const visible = visibleTargets(viewer, root, target);
+  return {
+    ...visible,
+    columns: [value, ...label],
+    tests: [...visible.tests, { column: value, is: 'not null' }, ...tests],
+    search: { columns: label, texts },
+    order: orderOf(target),
+    limit,
+  };
 }
 
-function asKey({ value: column }: Target, text: string): Test[] | undefined {
+function orderOf({ value, label }: Target): SortTerm[] {
+  return distinct([...label.filter(isComparable), value].map((column) => ({ column, descending: false })));
+}
+
+function decode({ value, label }: Target, cells: Cell[]): Json[] {
+  return zip([value, ...label], cells).map(([{ codec }, cell]) => (cell === null ? null : codec.decode(cell)));
+}
+
+function itemOf(target: Target, cells: Cell[]): Item {
+  const [value = null, ...parts] = decode(target, cells);
+  const shown = parts.filter((part) => part !== null && part !== '');
+  return { value, label: shown.map(textOf).join(' ') || textOf(value) };
+}
+
+async function readItems(work: Work, root: EntityType, target: Target, test: Test, limit: number): Promise<Item[]> {
+  const { rows } = await work.transaction.execute(work.statements.find(findOf(work, root, target, [test], [], limit)));
+  return rows.map((cells) => itemOf(target, cells));
+}
+
+const byValue = (items: Item[]): Item[][] => [...groupBy(items, ({ value }) => textOf(value)).values()];
+
+function asKey({ value: column }: Target, text: string): string | undefined {
   try {
-    return (column.codec.expansion?.(text) ?? 0) > 1000
-      ? undefined
-      : [{ column, is: 'eq', value: encodeUntyped(column.codec, text) }];
+    return (column.codec.expansion?.(text) ?? 0) > 1000 ? undefined : encodeUntyped(column.codec, text);
   } catch (error) {
     if (error instanceof Misfit) return undefined;
     throw error;
   }
 }
 
+/** A cursor is the index of a target and then, unless the page starts at its first row, the values of the row before. */
+function cursorAt(at: number, target: Target, cells: Cell[] | undefined): string {
+  if (!cells) return pack([at]);
+  const [columns, values] = [[target.value, ...target.label], decode(target, cells)];
+  return pack([at, ...orderOf(target).map(({ column }) => values[columns.indexOf(column)] ?? null)]);
+}
+
+function parseCursor(targets: Target[], text: string): [at: number, start: Cell[] | undefined] {
+  return refusingMalformed(() => {
+    const [at, ...values] = unpack(text);
+    const target = typeof at === 'number' ? targets[at] : undefined;
+    if (!target) throw badCursor();
+    return [Number(at), values.length > 0 ? encodeFor(orderOf(target), values) : undefined];
+  });
+}
+
+async function labelsOfKeys(work: Work, { root, targets }: Reference, keys: FilterValue[]): Promise<Item[]> {
+  const found = targets.map(async (target) => {
+    const values = keys.map((key) => encodeValue(target.value, key, 'value'));
+    return keys.length > 0
+      ? readItems(work, root, target, { column: target.value, is: 'one of', values }, work.maxRows)
+      : [];
+  });
+  // To a back end, a key that is unique only within a tenant can mean several rows. It then has no label.
+  return byValue((await Promise.all(found)).flat()).flatMap((same) => (same.length === 1 ? same : []));
+}
+
+/** The row whose key is `q` comes first. Then come the rows of each target whose labels have all the words of `q`. */
 export async function lookUp(
   work: Work,
-  { root, targets }: Reference,
-  { q = '', values, limit }: CheckedLookUp,
+  reference: Reference,
+  { q = '', values, limit, after }: CheckedLookUp,
+  maxRowBytes: number,
 ): Promise<LookUpResult> {
-  const fromAll = async (each: (target: Target) => Promise<Item[]> | Item[]): Promise<Item[]> =>
-    (await Promise.all(targets.map(async (target) => each(target)))).flat();
-  const byValue = (items: Item[]): Item[][] => [...groupBy(items, ({ value }) => textOf(value)).values()];
-  if (values) {
-    const found = await fromAll((target) => {
-      const column = target.value;
-      const test: Test = { column, is: 'one of', values: values.map((value) => encodeValue(column, value, 'value')) };
-      return values.length > 0 ? read(work, root, target, [test], [], work.maxRows) : [];
-    });
-    // To a back end, a key that is unique only within a tenant can mean several rows. It then has no label.
-    return {
-      items: byValue(found)
-        .filter((same) => same.length === 1)
-        .flat(),
-      more: false,
-    };
+  if (values) return { items: await labelsOfKeys(work, reference, values), more: false };
+  const { root, targets } = reference;
+  const words = wordsOf(q);
+  const keyTests = (target: Target, is: 'eq' | 'ne'): Test[] => {
+    const value = words.length > 0 ? asKey(target, q.trim()) : undefined;
+    return value === undefined ? [] : [{ column: target.value, is, value }];
+  };
+  const [first, start] = after === undefined ? [0, undefined] : parseCursor(targets, after);
+  const exact =
+    after === undefined
+      ? targets.flatMap((target) => keyTests(target, 'eq').map((test) => readItems(work, root, target, test, 1)))
+      : [];
+  const items = (await Promise.all(exact)).flat().slice(0, 1);
+
+  let next: string | undefined;
+  for (let at = first; at < targets.length && next === undefined; at++) {
+    const target = itemAt(targets, at);
+    const find = findOf(work, root, target, keyTests(target, 'ne'), words, limit - items.length);
+    const { rows, more } = await readPage(work, find, at === first ? start : undefined, maxRowBytes);
+    items.push(...rows.map((cells) => itemOf(target, cells)));
+    if (more) next = cursorAt(at, target, rows.at(-1));
   }
-  const words = q.split(/\s+/).filter(Boolean).slice(0, MAX_WORDS);
-  const [exact, matching] = await Promise.all([
-    fromAll((target) => {
-      const tests = words.length > 0 && asKey(target, q.trim());
-      return tests ? read(work, root, target, tests, [], 1) : [];
-    }),
-    fromAll((target) => read(work, root, target, [], words, limit + 1)),
-  ]);
-  const items = byValue([...exact, ...matching]).map((same) => itemAt(same, 0));
-  return { items: items.slice(0, limit), more: items.length > limit };
+  const unique = byValue(items).map((same) => itemAt(same, 0));
+  return next === undefined ? { items: unique, more: false } : { items: unique, more: true, next };
 }

@@ -11,7 +11,7 @@ import { keyText, parseKey } from '../../model/path.js';
 import { sha256 } from '../../support/sha256.js';
 import { type Cell, Misfit } from '../../model/values/codec.js';
 
-/** It has to fit into a URL. A longer one names its row by the key alone. */
+/** A cursor has to fit into a URL. One that would be longer than this names its row by the key instead. */
 const MAX_CURSOR_LENGTH = 2000;
 const BY_KEY = 'key.';
 
@@ -30,26 +30,42 @@ const isKeyOrder = ({ key }: EntityType, order: SortTerm[]): boolean =>
 const markOf = (order: SortTerm[]): string =>
   sha256(JSON.stringify(order.map(({ column, descending }) => [column.name, descending])), 'base64url').slice(0, 6);
 
-/** In key order it is the key, as it stands in a path. */
+/** The cursor of the page that starts behind this row. In key order it is the row's key, as it stands in a path. */
 export function cursorAfter(row: Row, order: SortTerm[]): string {
   const key = keyText(row.type, row.storedKey);
   if (isKeyOrder(row.type, order)) return key;
   const data = row.toData();
-  const json = stringifyJson([markOf(order), ...order.map(({ column }) => data[column.name] ?? null)]);
-  const text = Buffer.from(json).toString('base64url');
+  const text = pack([markOf(order), ...order.map(({ column }) => data[column.name] ?? null)]);
   return text.length > MAX_CURSOR_LENGTH ? BY_KEY + key : text;
 }
 
 export function parseCursor(type: EntityType, order: SortTerm[], text: string): Cursor {
-  try {
+  return refusingMalformed(() => {
     if (isKeyOrder(type, order)) return { values: parseKey(type, text) };
     if (text.startsWith(BY_KEY)) return { key: parseKey(type, text.slice(BY_KEY.length)) };
-    const json = parseJson(Buffer.from(text, 'base64url').toString());
-    const [mark, ...values]: Json[] = Array.isArray(json) ? json : [];
-    if (mark !== markOf(order) || values.length !== order.length) throw badCursor();
-    return {
-      values: values.map((value, at) => (value === null ? null : itemAt(order, at).column.codec.encode(value))),
-    };
+    const [mark, ...values] = unpack(text);
+    if (mark !== markOf(order)) throw badCursor();
+    return { values: encodeFor(order, values) };
+  });
+}
+
+export function pack(values: Json[]): string {
+  return Buffer.from(stringifyJson(values)).toString('base64url');
+}
+
+export function unpack(text: string): Json[] {
+  const json = parseJson(Buffer.from(text, 'base64url').toString());
+  return Array.isArray(json) ? json : [];
+}
+
+export function encodeFor(order: SortTerm[], values: Json[]): Cell[] {
+  if (values.length !== order.length) throw badCursor();
+  return values.map((value, at) => (value === null ? null : itemAt(order, at).column.codec.encode(value)));
+}
+
+export function refusingMalformed<Value>(parse: () => Value): Value {
+  try {
+    return parse();
   } catch (error) {
     const malformed = [Misfit, SyntaxError, RangeError].some((kind) => error instanceof kind);
     throw malformed || hasCode(error, 'not-found') ? badCursor() : error;

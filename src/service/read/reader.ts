@@ -121,7 +121,9 @@ export class Reader {
   }
 
   async list(who: Requester, type: EntityType, query: CheckedListQuery): Promise<Page<ListedEntity>> {
-    const { rows, next } = await this.find(who.viewer, [type], (work) => findRows(work, type, query));
+    const { rows, next } = await this.find(who.viewer, [type], (work) =>
+      findRows(work, type, query, this.store.tree.maxBytes),
+    );
     const page = rows.map((row) => ({ row, path: row.path.text }));
     const locks = await this.visibility.locks(who, await this.locksOn(page.map(({ path }) => path)));
     const items = page.map(({ row, path }) => {
@@ -134,7 +136,7 @@ export class Reader {
 
   lookUp(viewer: Viewer, reference: Reference, query: CheckedLookUp): Promise<LookUpResult> {
     const types = reference.targets.flatMap(({ type }) => lineage(type));
-    return this.find(viewer, types, (work) => lookUp(work, reference, query));
+    return this.find(viewer, types, (work) => lookUp(work, reference, query, this.store.tree.maxBytes));
   }
 
   private async find<Value>(viewer: Viewer, types: EntityType[], read: (work: Work) => Promise<Value>): Promise<Value> {

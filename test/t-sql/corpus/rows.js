@@ -1,3 +1,4 @@
+import { isWide } from '../../../dist/dialects/find-sql.js';
 import { isSearchable } from '../../../dist/model/build/build-list.js';
 import { allTypes, isComparable, lineage, subtree } from '../../../dist/model/entity-type.js';
 import { parsePath } from '../../../dist/model/path.js';
@@ -96,18 +97,26 @@ function reads(corpus, { rows }, type) {
   for (const scope of scopesOf(type)) {
     const compared = type.columns.filter(isComparable);
     const tests = compared.flatMap((column) =>
-      ['eq', 'ne', 'lt', 'gte', 'one of', 'null', 'not null'].map((is) => ({
+      ['eq', 'ne', 'lt', 'gte', 'one of', 'contains', 'outside', 'null', 'not null'].map((is) => ({
         column,
         is,
         value: '1',
         values: ['1', '2'],
+        from: '1',
+        until: '2',
       })),
     );
     const order = compared.map((column, at) => ({ column, descending: at % 2 === 1 }));
-    const search = { columns: type.columns.filter(isSearchable), texts: ['a', 'b'] };
+    const search = { columns: type.columns.filter(isSearchable), texts: ['a', '語'] };
     const find = { type, columns: type.columns, scope, order, limit: 10 };
     corpus.sent(rows.find({ ...find, tests: [], search }));
     corpus.sent(rows.find({ ...find, tests, search: { columns: [], texts: ['a'] } }));
+    const labels = [
+      { type, scope, tests: [], columns: type.key.filter(isSearchable), pairs: type.key.map((key) => [key, key]) },
+    ];
+    if (labels[0].columns.length > 0) corpus.sent(rows.find({ ...find, tests: [], search: { ...search, labels } }));
+    if (type.columns.some((column) => isWide(type, column)))
+      corpus.sent(rows.find({ ...find, tests: [], search, maxBytes: 1000 }));
     if (type.scope.size > 0) corpus.sent(oneAndMany(type.key).map((keys) => rows.scopes(type, scope, keys)));
   }
   for (const columns of [type.key, ...type.unique]) {
