@@ -102,6 +102,17 @@ function refersToOthers({ schema, before, edit }) {
   });
 }
 
+/** Whether a row above the lock refers, by this constraint, to a value that the request takes from its row. */
+function objectsFromAbove({ schema, before, edit }, constraint) {
+  const { state, above } = requestedState(schema, before, edit, WRITER);
+  const key = schema.foreignKeys.find(({ name }) => name === constraint);
+  const losesTarget = (row) =>
+    before[key.target].some(
+      (old) => refersTo(key, row, old) && !refersTo(key, row, byTag(state[key.target], old.tag) ?? {}),
+    );
+  return Boolean(key) && before[key.table].some((row) => above.has(row.tag) && losesTarget(row));
+}
+
 /** The rules between tenants. They come first, whatever else the request does. */
 function judgeTenants({ schema, before, edit }, { after, status, body }) {
   const changed = differences(
@@ -170,6 +181,9 @@ function judgeRefusal(trial, { after, status, body }) {
   if (status === 423 || status === 403) return { fault: `answered ${status} without a reason` };
   if (refersToOthers(trial)) return { outcome: "refused: refers to another tenant's row" };
   if (readings.some(({ objecting }) => objecting.length > 0)) return { outcome: 'refused: a row outside objects' };
+  // docs/saving.md states this limit: a save does not suspend such a reference.
+  if (objectsFromAbove(trial, /\bfk_\d+/.exec(body.detail)?.[0]))
+    return { outcome: 'refused: a row above the lock objects' };
   if (!readings.some(({ state }) => hasNoOrder(schema, before, state, true)))
     return { fault: 'refused a valid end state' };
   if (!/\b(fk|uq)_\d/.test(body.detail)) return { fault: 'named no constraint at a dead end' };

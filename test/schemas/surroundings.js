@@ -14,9 +14,9 @@ const SURROUNDINGS = [
 ];
 
 /** Calls `visit` with each row at or below a root and that root's tenant, whether or not the row is deleted softly. */
-function visitRows(schema, state, belongs, visit) {
+function visitRows(schema, state, follows, visit) {
   function walk(place, row, tenant) {
-    if (!belongs(place, row)) return;
+    if (!follows(place, row)) return;
     visit(row, tenant);
     for (const child of place.children) {
       const linked = (below) => (child.up ? refersTo(child.link, row, below) : refersTo(child.link, below, row));
@@ -50,12 +50,15 @@ export function addSurroundings(schema, state, number) {
 export const tenantAt = (schema, state, path) =>
   nodesOf(schema, state).find((node) => !node.parent && contains(node.path, path))?.row.tenant;
 
-/** The rows that belonged to other tenants in `before`, as they are in `state`. A row outside `where` is nobody's, unless a policy gives it an owner. */
+/** A row outside `where` still belongs to the row that its foreign key names. A polymorphic link may mean another table. */
+const belongs = ({ link, kind }, row) => !link || link.declared || row.kind === kind;
+
+/** The rows that belonged to other tenants in `before`, as they are in `state`. */
 export function rowsOfOthers(schema, before, own, state = before) {
   const tags = new Set();
   const note = ({ tag }, tenant) => tenant !== own && tags.add(tag);
   if (schema.rowSecurity) for (const row of Object.values(before).flat()) note(row, row.tenant ?? own);
-  else visitRows(schema, before, (place, row) => row.kind === place.kind, note);
+  else visitRows(schema, before, belongs, note);
   return Object.fromEntries(
     Object.entries(state).map(([table, rows]) => [table, rows.filter(({ tag }) => tags.has(tag))]),
   );
