@@ -100,6 +100,8 @@ export interface WaiterSql {
    * not looked up, so a waiter whose session is over counts until its instance has sent it away.
    */
   line(roots: string[], exceptId: string): Statement;
+  /** The roots of some rows, which are all of them if there are fewer than `limit`. It waits for no transaction. */
+  someRoots(limit: number): Statement;
   /** Takes up the rows of a kept place, with their tickets. */
   resume(
     roots: string[],

@@ -103,12 +103,12 @@ describe.each(strategies)('hooks under %s', (strategy) => {
   });
 
   test('queries that the hook does not await are part of the save, and what follows them may refuse it', async () => {
-    const inTurn = async (query) => {
+    const serially = async (query) => {
       await query`INSERT INTO journal VALUES ('first')`;
       await query`INSERT INTO journal VALUES ('second')`;
     };
-    await expectRefusal(422, ({ query, refuse }) => void inTurn(query).then(() => refuse('too late to throw')));
-    hook = ({ query }) => void inTurn(query);
+    await expectRefusal(422, ({ query, refuse }) => void serially(query).then(() => refuse('too late to throw')));
+    hook = ({ query }) => void serially(query);
     await expectStatus(200, api.change(path, {}));
     expect(await journal()).toEqual(['first', 'second']);
   });

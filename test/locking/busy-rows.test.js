@@ -1,3 +1,5 @@
+import { jest } from '@jest/globals';
+import { Transaction } from '../../dist/database/transaction.js';
 import { eventually, expectStatus } from '../support/api.js';
 import { babelfish, either, engine, useDatabase } from '../support/database.js';
 import { strategies, useService, withService } from '../support/service.js';
@@ -160,15 +162,16 @@ describe('a held lock that lets go of its rows', () => {
       withBuilders(api, () => ({ readsWait: () => true }));
       const a = await api.session('a');
       const lock = await a.lock('memos/2');
-      const { transaction } = api.service.strategy.grants.table.index.get(lock.id);
+      const restart = jest.spyOn(Transaction.prototype, 'restart');
       for (const [n, restarts] of [
         ['x', 0],
         [-1, 1],
       ]) {
         await expectStatus(422, a.save(lock, { path: 'memos/2', data: { n } }));
-        expect(transaction.restarts).toBe(restarts);
+        expect(restart).toHaveBeenCalledTimes(restarts);
         expect([(await api.data('memos/2')).n, await database.blocks(write(2))]).toEqual([0, true]);
       }
+      restart.mockRestore();
       await expectStatus(200, a.save(lock, { path: 'memos/2', data: { n: 1 } }));
     }));
 });

@@ -28,7 +28,7 @@ interface Rank {
 }
 
 /** The ready writes that can go next. A new row does not overtake an earlier one that still waits. */
-function inTurn({ waiting, ready }: Rank, done: Set<RowWrite>): RowWrite[] {
+function serially({ waiting, ready }: Rank, done: Set<RowWrite>): RowWrite[] {
   if (waiting.at(-1)?.action !== 'insert') return [...ready];
   const round: RowWrite[] = [];
   for (let next = waiting.at(-1); next && (ready.has(next) || done.has(next)); next = waiting.at(-1)) {
@@ -55,7 +55,7 @@ function rounds(writes: RowWrite[], dependencies: Dependency[], together: Set<Ro
   // The last round's rank comes first, so that a chain is followed to its end.
   const nextRound = (last: Rank | undefined): RowWrite[] => {
     for (const rank of [...(last ? [last] : []), ...ranks.values()]) {
-      const round = rank.ready.size > 0 ? inTurn(rank, done) : [];
+      const round = rank.ready.size > 0 ? serially(rank, done) : [];
       if (round.length > 0) return round.some((write) => together.has(write)) ? [...rank.ready] : round;
     }
     // An earlier new row needs a later one, so the request's order cannot be kept.

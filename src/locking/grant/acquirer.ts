@@ -10,7 +10,7 @@ import type { Viewer } from '../../model/viewer.js';
 import { atCapacity, heldBy, newId, rootsOf } from './claim.js';
 import { periodically } from '../../support/periodically.js';
 import { Recent } from '../../support/recent.js';
-import { itemAt, zip } from '../../support/lists.js';
+import { itemAt } from '../../support/lists.js';
 import { RootIndex } from './root-index.js';
 import { OUTSIDE_PAUSES_MS, Retries } from './retries.js';
 import {
@@ -24,31 +24,14 @@ import {
   type Strategy,
   type StrategyContext,
 } from '../strategy.js';
-import type { WaitingRequest, WaitingRoom } from './waiting-room.js';
+import type { WaitingRoom } from './waiting-room.js';
+import { type Request, startsWaiting, Waits } from './waits.js';
 
 /** How often the head of each line tries unprompted. No event says that another application has let go of its rows. */
 const RETRY_FIRST_MS = 250;
 
-/** For how long an equal request can take up the place of a wait that has run out, or whose caller has gone. */
-const KEPT_AFTER_TIME_OUT_MS = 2000;
-const KEPT_AFTER_DROP_MS = 10_000;
-
 const REMEMBERED_TIME_OUTS = 100;
 const MAX_FOLLOWERS = 127;
-
-/** A pending lock, with what the acquirer knows of it. Times are by the clock. */
-interface Request extends PendingLock {
-  askedAt: number;
-  deadline: number;
-  waiter?: WaitingRequest | undefined;
-  /** The answer to its next try, which the try of an earlier request has found. */
-  refusal?: Blocked | undefined;
-}
-
-/** A request joins the line even if its first try has used up its wait, so that it has a place to keep. */
-function startsWaiting({ waiter, waitMs }: Request, { holdsOthers }: Blocked): boolean {
-  return !waiter && waitMs > 0 && !holdsOthers;
-}
 
 function locked({ holders, external }: Blocked, place?: number): EntityLockError {
   const error = external ? heldOutside() : heldBy(holders);
@@ -71,15 +54,17 @@ export class Acquirer {
 
   private readonly room: WaitingRoom;
   private readonly clock: Clock;
+  private readonly waits: Waits;
 
   constructor(
     private readonly context: StrategyContext,
     private readonly strategy: Pick<Strategy, 'grants' | 'line'>,
     private readonly maxWaiters: number,
-    private readonly onWaited: (seconds: number) => void,
+    onWaited: (seconds: number) => void,
   ) {
     const { database, room, events, clock, report } = context;
     [this.room, this.clock] = [room, clock];
+    this.waits = new Waits(room, strategy.line, clock, onWaited);
     this.gate = new TimedGate(database.timeouts.reply);
     this.stopRetrying = periodically(RETRY_FIRST_MS, () => room.wakeAllFirst(), report, clock);
     events.subscribe(({ type, lock }) => {
@@ -97,21 +82,17 @@ export class Acquirer {
 
   /** @throws `locked` once the wait is over. */
   async acquire(asked: Omit<PendingLock, 'id' | 'sessionId'>): Promise<Granted> {
-    const { clock, room } = this;
+    const { clock } = this;
     const askedAt = clock.now();
     const request: Request = Object.assign(
       { id: newId(), sessionId: asked.session.id, askedAt, deadline: askedAt + asked.waitMs },
       asked,
     );
     const retries = new Retries();
-    let [served, placeKept] = [false, false];
     try {
       for (;;) {
         const outcome = await this.passGate(request);
-        if (outcome.kind === 'granted') {
-          served = outcome.created;
-          return outcome;
-        }
+        if (outcome.kind === 'granted') return outcome;
         const pause = retries.pauseAfter(outcome);
         if (outcome.kind === 'undecided') continue;
         const { waiter, session } = request;
@@ -122,15 +103,10 @@ export class Acquirer {
           await waiter.sleep(Math.min(pause ?? untilExpiry, left));
         } else if (pause !== undefined && !request.impatient) await sleep(pause);
         else if (!waiter || outcome.holdsOthers) throw locked(outcome);
-        else {
-          room.keepPlace(waiter, KEPT_AFTER_TIME_OUT_MS);
-          const place = await this.strategy.line.keepPlace(waiter);
-          placeKept = true;
-          throw locked(outcome, place);
-        }
+        else throw locked(outcome, await this.waits.runOut(request, waiter));
       }
     } finally {
-      if (request.waiter) await this.endWait(request, request.waiter, served, placeKept);
+      if (request.waiter) await this.waits.end(request);
     }
   }
 
@@ -190,7 +166,10 @@ export class Acquirer {
 
     let followers: Request[] = [];
     const outcome = await this.attempt(request, () => (followers = this.followersOf(request)));
-    if (outcome.kind === 'granted') this.announce(request, outcome);
+    if (outcome.kind === 'granted' && outcome.created) {
+      this.waits.served(request);
+      this.context.events.about(outcome.lock, { type: 'locked' }, request.scopes);
+    }
     if (outcome.kind !== 'blocked') return outcome;
 
     if (startsWaiting(request, outcome) && this.room.size >= this.maxWaiters)
@@ -201,7 +180,7 @@ export class Acquirer {
       .map((own, at): [Request, Blocked] => [itemAt(followers, at), own])
       .filter(([follower]) => this.atGate.get(follower.id));
     const all: [Request, Blocked][] = [[request, outcome], ...refused];
-    await this.joinLine(all.filter(([each, own]) => startsWaiting(each, own)).map(([each]) => each));
+    await this.waits.begin(all.filter(([each, own]) => startsWaiting(each, own)).map(([each]) => each));
     for (const [follower, own] of refused) follower.refusal = own;
     return outcome;
   }
@@ -236,48 +215,5 @@ export class Acquirer {
       this.timedOutAt.set(asked, endedAt);
     }
     return outcome;
-  }
-
-  private async joinLine(requests: Request[]): Promise<void> {
-    if (requests.length === 0) return;
-    const waiters = requests.map((request) => (request.waiter = this.room.join(request)));
-    let tickets: number[] | undefined;
-    try {
-      tickets = await this.strategy.line.join(requests);
-    } catch (error) {
-      // Any rows that were written all the same are left to the line's sweep.
-      for (const waiter of waiters) this.room.leave(waiter);
-      for (const request of requests) request.waiter = undefined;
-      throw error;
-    }
-    for (const [at, [request, waiter]] of zip(requests, waiters).entries()) {
-      request.queued = true;
-      request.signal?.addEventListener('abort', waiter.wake);
-      if (request.signal?.aborted) waiter.wake();
-      this.room.settle(waiter, tickets?.[at]);
-    }
-  }
-
-  private async endWait(request: Request, waiter: WaitingRequest, served: boolean, placeKept: boolean): Promise<void> {
-    const { room, strategy } = this;
-    request.signal?.removeEventListener('abort', waiter.wake);
-    this.onWaited((this.clock.now() - request.askedAt) / 1000);
-    const dropped = !served && !placeKept && request.queued && request.signal?.aborted;
-    if (dropped) room.keepPlace(waiter, KEPT_AFTER_DROP_MS);
-    room.leave(waiter);
-    if (served) return;
-    if (dropped) await strategy.line.keepPlace(waiter).catch(() => strategy.line.leave(waiter));
-    else if (!placeKept) await strategy.line.leave(waiter);
-    room.wakeFirst(request.paths);
-  }
-
-  private announce(request: Request, { lock, created }: Granted): void {
-    const { room } = this;
-    const { waiter } = request;
-    // A place that an earlier, equal request left is used up. Otherwise the holder could come back to it later.
-    room.forgetPlace(request);
-    if (waiter) room.leave(waiter);
-    if (waiter && request.mode === 'shared') room.wakeFirst(request.paths);
-    if (created) this.context.events.about(lock, { type: 'locked' }, request.scopes);
   }
 }

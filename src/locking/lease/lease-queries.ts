@@ -2,10 +2,11 @@ import { rootOf } from '../../api/path-text.js';
 import type { Lock } from '../../api/types.js';
 import { failedWith } from '../../database/database-error.js';
 import type { Database } from '../../database/database.js';
+import { decodeRows } from '../../database/decode-rows.js';
 import type { Transaction } from '../../database/transaction.js';
 import type { LockSql } from '../../dialects/lease-sql.js';
 import { groupBy, itemAt } from '../../support/lists.js';
-import { touches } from '../grant/claim.js';
+import { toLock, touches } from '../grant/claim.js';
 import type { Session } from '../session.js';
 import type { Holdings, LockFilter, LockQueries, Usage } from '../strategy.js';
 import { Batcher } from './batcher.js';
@@ -15,6 +16,7 @@ import { noteOn, type NoteStore } from './note-store.js';
 import { digest, type Lease, rootDigests, toLeases } from './stored-form.js';
 
 const SESSIONS_PER_READ = 128;
+const FEW_WAITERS = 64;
 
 /** Answers from the lease tables, for all instances. */
 export class LeaseQueries implements LockQueries {
@@ -63,10 +65,20 @@ export class LeaseQueries implements LockQueries {
 
   /** The notes are read after the leases, so that a lease which is missing has its note. */
   private async holdingsOf(ids: string[]): Promise<Holdings[]> {
-    const results = await this.database.run('read', [this.sql.ofSessions(ids), ...this.notes.statementsFor(ids)]);
+    const results = await this.database.run('read', [
+      this.sql.ofSessions(ids),
+      this.database.dialect.lease.waiters.someRoots(FEW_WAITERS),
+      ...this.notes.statementsFor(ids),
+    ]);
     const leases = await this.table.confirm(toLeases(itemAt(results, 0)));
-    const notesOf = this.notes.decode(results.slice(1));
-    const locks = groupBy(await this.table.describe(leases.filter(({ live }) => live)), ({ sessionId }) => sessionId);
+    const live = leases.filter((lease) => lease.live);
+    const notesOf = this.notes.decode(results.slice(2));
+    // Hardly any lock has a waiter. If the few waiters are all for other roots, nobody needs to be counted.
+    const awaited = decodeRows(itemAt(results, 1), { root: 'text' }).map(({ root }) => root);
+    const isAwaited = ({ paths }: Lease): boolean => rootDigests(paths).some((root) => awaited.includes(root));
+    const counts = awaited.length === FEW_WAITERS || (awaited.length > 0 && live.some(isAwaited));
+    const described = counts ? await this.table.describe(live) : live.map((lease) => toLock(lease, []));
+    const locks = groupBy(described, ({ sessionId }) => sessionId);
     const unreaped = groupBy(
       leases.filter(({ live }) => !live),
       ({ sessionId }) => sessionId,

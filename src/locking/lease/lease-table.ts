@@ -103,7 +103,7 @@ export class LeaseTable {
   }
 
   /**
-   * The caller must hold the mutexes of the claim's roots, or two grants could both find them free.
+   * The caller must have its turn on the claim's roots, or two grants could both find them free.
    * @param queued The claim has joined the line.
    */
   async judge(transaction: Transaction, claim: Claim, queued = false): Promise<Verdict> {

@@ -1,15 +1,22 @@
 import type { Database } from '../../database/database.js';
 import type { Result, Statement } from '../../database/statement.js';
 import { decodeRow } from '../../database/decode-rows.js';
-import { itemAt } from '../../support/lists.js';
+import { itemAt, zip } from '../../support/lists.js';
 import { type Claim, placeInLine, type Waiter } from '../grant/claim.js';
 import type { WaitingRoom } from '../grant/waiting-room.js';
 import type { Line } from '../strategy.js';
 import { takeTurns } from './advisory-locks.js';
+import { Batcher } from './batcher.js';
+import { BRIEF_WAIT_MS } from './grant/answer-first.js';
 import { keptAs, rootDigests, toWaiters, waiterPaths } from './stored-form.js';
+
+const MAX_SHARING = 64;
 
 /** This instance's places in the line that all instances share. */
 export class LeaseLine implements Line {
+  /** Waits that began together end together. */
+  private readonly keeping = new Batcher(MAX_SHARING, (all: Waiter[]) => this.keepPlaces(all, BRIEF_WAIT_MS));
+
   constructor(
     private readonly database: Database,
     private readonly instanceId: string,
@@ -33,14 +40,7 @@ export class LeaseLine implements Line {
 
   /** It replaces an earlier kept place. The rows stay until {@link sweep} finds that the place has been forgotten. */
   async keepPlace(waiter: Waiter): Promise<number> {
-    const { waiters } = this.database.dialect.lease;
-    const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
-    const writes = [
-      waiters.dropKept(roots, kept, waiter.mode, waiterPaths(waiter)),
-      waiters.keep(roots, waiter.id, kept),
-    ];
-    const ahead = await this.inTurn([waiter], writes, [waiters.earlier(roots, waiter.id)]);
-    return placeInLine(waiter, toWaiters(itemAt(ahead, 0)));
+    return (await this.keeping.add(waiter)) ?? itemAt(await this.keepPlaces([waiter]), 0);
   }
 
   /** After a failure the row is left to {@link sweep}. */
@@ -60,10 +60,25 @@ export class LeaseLine implements Line {
     }
   }
 
+  private async keepPlaces(all: Waiter[], waitMs?: number): Promise<number[]> {
+    const { waiters } = this.database.dialect.lease;
+    const writes = all.flatMap((waiter) => {
+      const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
+      return [waiters.dropKept(roots, kept, waiter.mode, waiterPaths(waiter)), waiters.keep(roots, waiter.id, kept)];
+    });
+    const reads = all.map(({ id, paths }) => waiters.earlier(rootDigests(paths), id));
+    const results = await this.inTurn(all, writes, reads, waitMs);
+    return zip(all, results).map(([waiter, ahead]) => placeInLine(waiter, toWaiters(ahead)));
+  }
+
   /** Changes the line while nobody is granted anything on its roots. @returns The results of `reads`. */
-  private async inTurn(claims: Claim[], writes: Statement[], reads: Statement[]): Promise<Result[]> {
+  private async inTurn(claims: Claim[], writes: Statement[], reads: Statement[], waitMs?: number): Promise<Result[]> {
     const { database } = this;
-    const turn = takeTurns(database.dialect.control, [{ paths: claims.flatMap(({ paths }) => paths), sessionId: '' }]);
+    const turn = takeTurns(
+      database.dialect.control,
+      [{ paths: claims.flatMap(({ paths }) => paths), sessionId: '' }],
+      waitMs,
+    );
     return (await database.run('write', [turn, ...writes, ...reads])).slice(-reads.length);
   }
 }

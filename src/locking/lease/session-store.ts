@@ -19,6 +19,8 @@ import { Quota } from './grant/quota.js';
 
 const REMEMBERED_SESSIONS = 2000;
 const MAX_SHARING = 128;
+/** Nobody waits for a heartbeat's reply, so under load heartbeats gather a little longer and cost fewer transactions. */
+const HEARTBEAT_PACE_MS = 8;
 
 const SESSION = { hash: 'text', id: 'text', user: 'text', ttlSeconds: 'number', expiresAt: 'number' } as const;
 
@@ -40,7 +42,12 @@ const freshForMs = (session: Session): number => Math.min(session.ttlSeconds * 2
 export class SessionStore implements Sessions {
   private readonly extended = new Recent<Session>(REMEMBERED_SESSIONS);
   private readonly extensions = new Batcher(MAX_SHARING, (hashes: string[]) => this.extendFree(hashes));
-  private readonly lookUps = new Batcher(MAX_SHARING, (hashes: string[]) => this.find(hashes));
+  private readonly heartbeats = new Batcher(
+    MAX_SHARING,
+    (hashes: string[]) => this.extendFree(hashes),
+    HEARTBEAT_PACE_MS,
+  );
+  private readonly lookUps = new Batcher(MAX_SHARING, (hashes: string[]) => this.find(hashes), HEARTBEAT_PACE_MS);
   private readonly sql: SessionSql;
   private readonly quota: Quota;
 
@@ -84,8 +91,8 @@ export class SessionStore implements Sessions {
     // A plain read cannot prove that a session is over, so one that it does not find goes the way of an extension.
     const found = extension === 'never' && (await this.lookUps.add(hash));
     if (found) return sessionOf(found, at + found.expiresAt - Date.now());
-    const row =
-      (await this.extensions.add(hash)) ?? decodeRows(await this.database.write(this.sql.extend(hash)), SESSION)[0];
+    const shared = extension === 'always' ? this.heartbeats : this.extensions;
+    const row = (await shared.add(hash)) ?? decodeRows(await this.database.write(this.sql.extend(hash)), SESSION)[0];
     this.extended.delete(hash);
     if (!row) throw sessionExpired();
     const session = sessionOf(row, at + row.ttlSeconds * 1000);

@@ -86,7 +86,7 @@ export class LockTable {
    * @param work Is given no lock if that has ended, is overdue or has lost its connection.
    * @param when `soon` fails with `capacity` if the earlier work takes too long.
    */
-  inTurn<Value>(
+  serially<Value>(
     lockId: string,
     work: (lock: HeldLock | undefined) => Promise<Value>,
     when: 'soon' | 'eventually' = 'soon',

@@ -21,7 +21,7 @@ export class Reaper {
       if (!this.isDue(lock) || this.tended.has(lock)) continue;
       this.tended.add(lock);
       this.table
-        .inTurn(lock.id, async (standing) => standing && this.tend(standing), 'eventually')
+        .serially(lock.id, async (standing) => standing && this.tend(standing), 'eventually')
         .catch(this.context.report)
         .finally(() => this.tended.delete(lock));
     }

@@ -133,7 +133,7 @@ export class TransactionGranter implements Grants {
 
   /** Hands the holder its entities again. It decides nothing if the lock has ended or shrunk meanwhile. */
   private grantAgain(request: PendingLock, lockId: string): Promise<Outcome> {
-    return this.table.inTurn(lockId, async (lock): Promise<Outcome> => {
+    return this.table.serially(lockId, async (lock): Promise<Outcome> => {
       if (lock?.paths.length !== request.paths.length) return { kind: 'undecided' };
       lock.transaction.savepoint();
       try {

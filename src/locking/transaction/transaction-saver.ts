@@ -17,7 +17,7 @@ export class TransactionSaver {
 
   save(session: Session, lockId: string, save: Save, keepLock: boolean): Promise<EntityState[]> {
     const { table } = this;
-    return table.inTurn(lockId, async (lock) => {
+    return table.serially(lockId, async (lock) => {
       if (!lock) throw lockLost(table.whyEnded(lockId));
       if (lock.session !== session) throw notHolder();
       const written = await withRetries(lock.transaction.replyTimeoutMs, () => this.tryOnce(lock, save, keepLock));

@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { DatabaseError } from '../../../dist/database/database-error.js';
 import { Batcher } from '../../../dist/locking/lease/batcher.js';
 
@@ -35,4 +36,24 @@ test('a batch that is held up does not hold up the next', async () => {
   expect(await add('bc')).toEqual(['b', 'c']);
   resume(['a']);
   expect([await slow, batches]).toEqual([['a'], ['a', 'bc']]);
+});
+
+test('with a pace, a crowd gathers until the next batch is due, and a caller who is alone does not wait', async () => {
+  jest.useFakeTimers({ doNotFake: ['setImmediate', 'nextTick'] });
+  try {
+    const batches = [];
+    const batcher = new Batcher(10, async (items) => (batches.push(items.join('')), items), 8);
+    await batcher.add('a');
+    await batcher.add('b');
+    await Promise.all([batcher.add('c'), batcher.add('d')]);
+    const later = [batcher.add('e')];
+    await new Promise(setImmediate);
+    later.push(batcher.add('f'));
+    expect(batches).toEqual(['a', 'b', 'cd']);
+    jest.advanceTimersByTime(8);
+    await Promise.all(later);
+    expect(batches).toEqual(['a', 'b', 'cd', 'ef']);
+  } finally {
+    jest.useRealTimers();
+  }
 });

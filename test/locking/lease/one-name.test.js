@@ -17,8 +17,7 @@ describe('a migration that changes the type of a key', () => {
     const table = `t${++count}`;
     await database.query(`CREATE TABLE ${table} (id int NOT NULL, n int NULL); INSERT INTO ${table} VALUES (7, 0)`);
     const entities = { [table]: { table, key: ['id'] }, others: { table: 'others' } };
-    const alter = (type) =>
-      database.query(`ALTER TABLE ${table} ALTER COLUMN id ${either('TYPE', '')} ${type} ${either('', 'NOT NULL')}`);
+    const alter = (type) => database.query(`ALTER TABLE ${table} ALTER COLUMN id ${either('TYPE', '')} ${type}`);
     return { table, alter, options: { strategy, model: { entities } } };
   }
 

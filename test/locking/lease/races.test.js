@@ -2,7 +2,7 @@ import { jest } from '@jest/globals';
 import { Transaction } from '../../../dist/database/transaction.js';
 import { eventually, expectStatus } from '../../support/api.js';
 import { clockOf } from '../../support/clock.js';
-import { babelfish, either, useDatabase } from '../../support/database.js';
+import { either, useDatabase } from '../../support/database.js';
 import { begin, rollBack } from '../../support/enter.js';
 import { useService } from '../../support/service.js';
 
@@ -57,8 +57,7 @@ describe('a request is aborted, and its retry reaches another instance', () => {
 });
 
 // A heartbeat that began before its session's expiry may commit after it. An open transaction stands for that heartbeat.
-// Babelfish has no locking reads.
-(babelfish ? describe.skip : describe)('a heartbeat commits after the expiry', () => {
+describe('a heartbeat commits after the expiry', () => {
   const inAnHour = either(`now() + interval '1 hour'`, 'DATEADD(hour, 1, SYSUTCDATETIME())');
   const setExpiry = (time) => `UPDATE entity_lock.sessions SET expires_at = ${time} WHERE id = '${a.id}'`;
   let heart;

@@ -44,6 +44,7 @@ export function lockStatements(corpus) {
     locks.whyEnded('lock'),
     waiters.add('root', 'lock', 'session', 'instance', 'shared', '[]'),
     waiters.earlier(['root'], 'lock'),
+    waiters.someRoots(10),
     waiters.ofInstance('instance'),
   ]);
 }

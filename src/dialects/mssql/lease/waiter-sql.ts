@@ -23,6 +23,8 @@ export const waiterSql: WaiterSql = {
     WHERE w.root IN ($1) AND w.id <> $2 AND CHARINDEX(N'_', w.session_id) = 0 AND ${OF_LIVE_INSTANCE}
     GROUP BY w.root, w.mode, w.paths COLLATE Latin1_General_BIN2`),
 
+  someRoots: statement('SELECT TOP (CAST($1 AS int)) w.root FROM entity_lock.waiters AS w WITH (NOLOCK)'),
+
   resume: statement(`
     UPDATE entity_lock.waiters SET id = $2, session_id = $3, instance_id = $4
     WHERE root IN ($1) AND mode = $5 AND paths = $6 AND session_id = $7`),

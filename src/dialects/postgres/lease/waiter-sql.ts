@@ -22,6 +22,8 @@ export const waiterSql: WaiterSql = {
     WHERE ${ON_ROOTS} AND id <> $2 AND strpos(session_id, '_') = 0 AND ${OF_LIVE_INSTANCE}
     GROUP BY root, mode, paths`),
 
+  someRoots: statement('SELECT root FROM entity_lock.waiters LIMIT (SELECT $1::int)'),
+
   resume: statement(`
     UPDATE entity_lock.waiters SET id = $2, session_id = $3, instance_id = $4
     WHERE ${ON_ROOTS} AND mode = $5 AND paths = $6 AND session_id = $7`),

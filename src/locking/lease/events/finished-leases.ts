@@ -1,9 +1,8 @@
 import type { Statement } from '../../../database/statement.js';
 import type { StrategyContext } from '../../strategy.js';
-import { toLock } from '../../grant/claim.js';
 import type { LeaseTable } from '../lease-table.js';
 import type { OptionalTables } from '../optional-tables.js';
-import { toLeases, toLine } from '../stored-form.js';
+import { toLeases } from '../stored-form.js';
 
 const TAKEN_AT_ONCE = 100;
 
@@ -28,8 +27,8 @@ export class FinishedLeases {
     const { database, events } = this.context;
     const finished = await database.transact('write', async (transaction) => {
       const leases = toLeases(await transaction.execute(database.dialect.lease.finished.take(TAKEN_AT_ONCE)));
-      const locks = leases.map(async (lease) => toLock(lease, toLine(await this.table.lineFor(transaction, lease))));
-      return (await Promise.all([Promise.all(locks), transaction.commit()]))[0];
+      const locks = this.table.describe(leases, (statement) => transaction.execute(statement));
+      return (await Promise.all([locks, transaction.commit()]))[0];
     });
     for (const lock of finished) {
       events.about(lock, { type: 'saved' });

@@ -25,7 +25,7 @@ export interface Grantee {
   rows: Row[];
 }
 
-/** The steps that a grant takes under its mutexes, whether its transaction is its own or shared. */
+/** The steps that a grant takes in its turn, whether its transaction is its own or shared. */
 export class GrantSteps {
   constructor(
     private readonly context: StrategyContext,

@@ -121,7 +121,7 @@ export class LeaseGranter implements Grants {
 
   end(lockId: string, ending: Ending): Promise<boolean> {
     const { locks } = this.context.database.dialect.lease;
-    return this.saver.inTurn(lockId, () => this.table.end(locks.byId(lockId), ending));
+    return this.saver.serially(lockId, () => this.table.end(locks.byId(lockId), ending));
   }
 
   private async tryIn(

@@ -40,7 +40,7 @@ export class LeaseSaver {
   }
 
   /** Runs `work` after the saves of this lock that this instance has under way. */
-  inTurn<Value>(lockId: string, work: () => Promise<Value>): Promise<Value> {
+  serially<Value>(lockId: string, work: () => Promise<Value>): Promise<Value> {
     return this.gate.runEventually(lockId, work);
   }
 
