@@ -40,7 +40,8 @@ CREATE INDEX entries_list ON entries (list_id);
 CREATE INDEX entries_follows ON entries (follows);
 CREATE TABLE lines (list_id int NOT NULL REFERENCES lists (id), n int NOT NULL, price int NOT NULL, discount int NOT NULL DEFAULT 0,
   PRIMARY KEY (list_id, n));
-CREATE TABLE footers (list_id int NOT NULL PRIMARY KEY REFERENCES lists (id), title ${text(10)} NULL, size int NOT NULL DEFAULT 1);
+CREATE TABLE footers (list_id int NOT NULL PRIMARY KEY REFERENCES lists (id), title ${text(10)} NULL, size int NOT NULL DEFAULT 1,
+  line_n int NULL, FOREIGN KEY (list_id, line_n) REFERENCES lines (list_id, n));
 CREATE TABLE boxes (id ${id} PRIMARY KEY, name ${text(10)} NULL);
 CREATE TABLE settings (id ${id} PRIMARY KEY, box_id int NOT NULL UNIQUE REFERENCES boxes (id), colour ${text(10)} NULL, size int NULL);
 CREATE TABLE options (id ${id} PRIMARY KEY, settings_id int NOT NULL REFERENCES settings (id), n int NULL);
@@ -110,6 +111,22 @@ describe.each(strategies)('under %s', (strategy) => {
       expect(saved).toMatchObject({ lines: [{ n: 20, price: 8, discount: 0 }], footer: blank, cover: blank });
       expect(await database.query(`SELECT id FROM covers WHERE id = ${data.cover.id}`)).toEqual([]);
     });
+
+    test.each([20, 21])(
+      'is inserted after the delete of the row with its key, where a reference goes on to %i',
+      async (line_n) => {
+        const { path } = await list({ lines: [{ n: 20, price: 7 }], footer: { line_n: 20 } });
+        const lines = [
+          { n: 20, price: 8 },
+          { n: 21, price: 9 },
+        ];
+        const saved = await change(api, path, {
+          lines: lines.map((line) => ({ $new: true, ...line })),
+          footer: { line_n },
+        });
+        expect(saved).toMatchObject({ lines, footer: { line_n } });
+      },
+    );
 
     test('needs its required values, and a key that no other element has', async () => {
       const { path } = await list({ lines: [{ n: 20, price: 7 }] });

@@ -18,6 +18,9 @@ CREATE TABLE states (id ${id} PRIMARY KEY, head_id int NOT NULL REFERENCES heads
 CREATE INDEX states_head ON states (head_id);
 CREATE TABLE tags (id ${id} PRIMARY KEY, head_id int NOT NULL REFERENCES heads (id), code varchar(2) NOT NULL UNIQUE);
 CREATE INDEX tags_head ON tags (head_id);
+CREATE TABLE hens (id ${id} PRIMARY KEY, egg_id int NOT NULL);
+CREATE TABLE eggs (id ${key}, hen_id int NOT NULL CONSTRAINT eggs_hen REFERENCES hens (id));
+ALTER TABLE hens ADD CONSTRAINT hens_egg FOREIGN KEY (egg_id) REFERENCES eggs (id);
 INSERT INTO heads (id) VALUES (0);
 INSERT INTO states (head_id, code) VALUES ${values(pairsOf(letters).filter((code) => !['AA', 'BB', 'QX'].includes(code)))};
 INSERT INTO tags (head_id, code) VALUES ${values(lowerCodes.slice(2, 900))};
@@ -26,7 +29,10 @@ ${either(
   `ALTER TABLE states ADD CHECK (code ~ '^[A-Z]{2}$');
    CREATE UNIQUE INDEX lines_email ON lines (lower(email));
    ALTER TABLE lines ADD late_id int REFERENCES heads (id) DEFERRABLE INITIALLY DEFERRED;`,
-  '',
+  `GO
+   ALTER TABLE lines ADD lower_email AS LOWER(email) PERSISTED;
+GO
+   CREATE UNIQUE INDEX lines_email ON lines (lower_email) WHERE email IS NOT NULL;`,
 )}`;
 
 const children = {
@@ -34,7 +40,8 @@ const children = {
   states: { table: 'states' },
   tags: { table: 'tags' },
 };
-const model = { entities: { heads: { table: 'heads', readOnly: ['fixed'], children } } };
+const hens = { table: 'hens', children: { eggs: { table: 'eggs' } } };
+const model = { entities: { hens, heads: { table: 'heads', readOnly: ['fixed'], children } } };
 
 describe.each(strategies)('under %s', (strategy) => {
   const database = useDatabase(schema);
@@ -65,7 +72,7 @@ describe.each(strategies)('under %s', (strategy) => {
       expect(await faultsOfNew(422, lines)).toEqual(['/data/lines/1/low check', '/data/lines/1/high check']);
     });
 
-    testOnPostgres('for a unique expression', async () => {
+    test('for a unique expression', async () => {
       await head({ lines: [{ sku: 'S1', email: 'Ann@x' }] });
       const lines = ['bob@x', 'ann@X', 'eve@x'].map((email, at) => ({ sku: `S${at}`, email }));
       expect(await faultsOfNew(409, lines)).toEqual(['/data/lines/1/email duplicate']);
@@ -81,6 +88,13 @@ describe.each(strategies)('under %s', (strategy) => {
       });
       expect(await faults(422, api.change(path, withNew({ low: 1 })))).toEqual(['/data/lines/1/late_id no-target']);
       expect(await faults(422, api.change(path, withNew({ late_id: 0 })))).toEqual([expect.stringMatching(/^\/data /)]);
+    });
+
+    test('and blames a circle, not the user, for a link that could not be filled in', async () => {
+      const { errors } = await expectStatus(422, api.create('hens', { egg_id: 1, eggs: [{ id: 1 }] }));
+      expect(errors).toEqual([
+        { pointer: expect.any(String), detail: expect.stringMatching(/No order of writes.*eggs_hen/) },
+      ]);
     });
 
     test('with a reason for each kind', async () => {

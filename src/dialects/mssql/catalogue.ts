@@ -202,10 +202,10 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
     const triggers = decodeRows(await query(sql(TRIGGERS, id)), { name: 'text', insteadOf: 'flag' });
     const constraints: Pick<Index, 'name' | 'columns'>[] = [
       ...indexes,
-      // A check over several columns has none in the catalogue, and its definition needs the right VIEW DEFINITION.
+      // Only its definition names the columns of a check over several, and reading that takes VIEW DEFINITION.
       ...checks.map(({ name, column, definition }) => ({
         name,
-        columns: column === null ? columnsIn({ columns }, definition ?? '').map((each) => each.name) : [column],
+        columns: definition === null ? [column] : columnsIn({ columns }, definition).map((each) => each.name),
       })),
       ...foreignKeys.filter((key) => key.tableId === id),
     ];

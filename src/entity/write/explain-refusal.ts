@@ -7,6 +7,7 @@ import { itemAt } from '../../support/lists.js';
 import { aboutDeadEnds, type Plan } from '../plan/order-writes.js';
 import { affects, type RowWrite } from '../plan/row-write.js';
 import type { Write } from '../plan/schedule.js';
+import { plannedValue, sourceOf } from '../planned-value.js';
 import type { Row } from '../row.js';
 import { TryAgain } from '../try-again.js';
 import type { Work } from '../work.js';
@@ -105,13 +106,17 @@ export async function explainRefusal(
   refused: Write | undefined,
 ): Promise<EntityLockError> {
   const { writes, deadEnds } = plan;
-  const circle = deadEnds.some((name) => error.names.includes(name)) ? aboutDeadEnds(plan) : '';
   const named = refused ?? writes.find(({ type }) => error.names.some((name) => type.table.constraints.has(name)));
   const columns = named ? columnsNamed(error, named.type) : [];
   const guilty = refused
     ? await findRow(work, rewind, error.kind, plan, refused)
     : named && onlySuspect(plan, named.type, columns);
   const row = guilty?.row;
+  // In a dead end, a row can be inserted before the generated key that its link needs, and is then refused for the null.
+  const lacksKey =
+    error.kind === 'invalid' &&
+    columns.some((column) => row && sourceOf(row, column) && plannedValue(row, column) === undefined);
+  const circle = lacksKey || deadEnds.some((name) => error.names.includes(name)) ? aboutDeadEnds(plan) : '';
   if (error.kind === 'duplicate') {
     if (!named) throw error;
     if (columns.some((column) => column.codec.kind === 'text' && guilty?.interim?.get(column)))
