@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
-import { engine, useDatabase } from '../support/database.js';
+import { babelfish, engine, useDatabase } from '../support/database.js';
 import { env } from '../support/dotnet.js';
 import { startService } from '../support/service.js';
 import { connectionStringOf, inExamples, installGuard, schema, serviceOptions } from './shop.js';
@@ -15,7 +15,9 @@ function useShop() {
     shop.api = await startService(shop.database, serviceOptions);
     shop.database.stops.push(shop.api.stop);
     installGuard(shop.database);
-    shop.connectionString = connectionStringOf(await shop.database.account({ 'SELECT, UPDATE': ['invoices'] }));
+    // Babelfish has no ownership chains for procedures, so there the application is the owner.
+    const url = babelfish ? shop.database.url : await shop.database.account({ 'SELECT, UPDATE': ['invoices'] });
+    shop.connectionString = connectionStringOf(url);
   });
   return shop;
 }

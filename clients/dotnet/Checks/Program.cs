@@ -9,7 +9,7 @@ using Npgsql;
 var (url, engine, connectionString) = (args[0], args[1], args[2]);
 var locks = new LockClient(url);
 var admin = new HttpClient { BaseAddress = new Uri(url) };
-var brief = new LockOptions { TimeToLive = TimeSpan.FromSeconds(4) };
+var brief = new LockOptions { TimeToLive = TimeSpan.FromSeconds(8) };
 await using DbConnection connection = engine == "postgres" ? new NpgsqlConnection(connectionString) : new SqlConnection(connectionString);
 await connection.OpenAsync();
 
