@@ -1,9 +1,8 @@
 // No migration of a guarded table makes another application's writes fail, even on a connection that has fired the guard.
 import { either, engine, useDatabase } from '../support/database.js';
 import { rollBack } from '../support/enter.js';
-import { writeOutcome } from '../support/guard.js';
+import { installGuard, writeOutcome } from '../support/guard.js';
 import { withService } from '../support/service.js';
-import { installGuard } from './install.js';
 
 const database = useDatabase('CREATE TABLE unused (id int)');
 const model = { entities: { heads: { table: 'heads', where: { kind: 1 }, children: { items: { table: 'items' } } } } };
