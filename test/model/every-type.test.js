@@ -1,7 +1,7 @@
 import { Database } from '../../dist/database/database.js';
 import { buildModel } from '../../dist/model/build/build-model.js';
 import { sourceOfConfig } from '../../dist/model/file/config.js';
-import { createDatabase, either, engine } from '../support/database.js';
+import { babelfish, createDatabase, either, engine } from '../support/database.js';
 import { startService } from '../support/service.js';
 import { extensions, mssqlSamples, ownTypes, postgresSamples } from './type-samples.js';
 
@@ -16,10 +16,15 @@ const SERVER_TYPES = either(
   `SELECT typname, format('%I.%I', nspname, typname), typarray <> 0 FROM pg_type t JOIN pg_namespace n ON n.oid = typnamespace
    WHERE nspname IN ('pg_catalog', 'ext') AND typtype <> 'p' AND NOT EXISTS (SELECT FROM pg_type e WHERE e.typarray = t.oid)
      AND (typrelid = 0 OR typrelid IN (SELECT oid FROM pg_class WHERE relkind = 'c'))`,
-  // A rowversion and a vector have tests of their own.
-  `SELECT name, name, 0 FROM sys.types WHERE is_user_defined = 0 AND name NOT IN ('timestamp', 'rowversion', 'vector')`,
+  // A rowversion has a test of its own. Babelfish does not say that sysname stands for nvarchar, as SQL Server does.
+  `SELECT name, name, 0 FROM sys.types WHERE is_user_defined = 0 AND name NOT IN ('timestamp', 'rowversion', 'vector'${babelfish ? ", 'sysname'" : ''})`,
 );
 
+/** The types that an older PostgreSQL, an older SQL Server or Babelfish lacks. Their samples are not tried there. */
+const NOT_EVERYWHERE = either(
+  /multirange$|^pg_brin|^(xid8|pg_snapshot|regcollation|gbtreekey2)$/,
+  babelfish ? /^(json|sysname|hierarchyid|geography|geometry)$/ : /^json$/,
+);
 /** SQL Server allows no alias for these. */
 const NO_ALIAS = ['xml', 'json', 'sysname', 'hierarchyid', 'geography', 'geometry'];
 /** The database can sort these, but the service filters by none of them. */
@@ -111,9 +116,10 @@ async function listed(type, query, column = 'id') {
   return seen;
 }
 
-test("each of the server's types has a sample", () => {
+test("each of the server's types has a sample, and only newer or optional types are missing", () => {
   expect([...found.keys()].filter((name) => !samples[name])).toEqual([]);
-  expect(found.size).toBeGreaterThan(either(90, 25));
+  const lacking = Object.keys(samples).filter((name) => !found.has(name));
+  expect(lacking.filter((name) => !NOT_EVERYWHERE.test(name))).toEqual([]);
 });
 
 describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, same, refused = [], inArray } = {}]) => {
@@ -126,7 +132,6 @@ describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, sam
   const as = (column, value) => (isList(column) ? listOf(value) : value);
   const rowOf = (columns, value) => Object.fromEntries(columns.map((column) => [column, as(column, value)]));
 
-  /** An older server lacks some of the types. */
   const testType = (title, run) => test(title, () => (found.has(name) ? run(found.get(name)) : undefined));
 
   testType('is stored exactly, or refused with a pointer', async ({ columns }) => {

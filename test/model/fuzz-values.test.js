@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { parseJson, stringifyJson } from '../../dist/api/exact-json.js';
 import { describeType as sqlServerType } from '../../dist/dialects/mssql/column-types.js';
 import { codecOf } from '../../dist/dialects/postgres/codecs.js';
-import { Misfit } from '../../dist/model/values/codec.js';
+import { Misfit, storedAlike } from '../../dist/model/values/codec.js';
 import { anyText, attempt, damaged, jsonText, numberText, runs } from '../support/fuzz.js';
 
 function postgres(name, { modifier = -1, array = false } = {}) {
@@ -112,4 +112,13 @@ test.each([
 ])('an array of %s spelled %s is not altered', (name, spelled, encoded = undefined) => {
   const { value, error } = attempt(() => postgres(name, { array: true }).encode(spelled));
   expect([value, error instanceof Misfit]).toEqual([encoded, encoded === undefined]);
+});
+
+test("SQL Server's json takes objects and arrays, and only if the server keeps their numbers", () => {
+  const codec = sqlServer('json');
+  expect(codec.encode({ a: [1] })).toBe('{"a":[1]}');
+  for (const scalar of ['text', 5, true]) expect(() => codec.encode(scalar)).toThrow('a JSON object or array');
+  expect(storedAlike(codec, '{"b":100.0000,"a":"\\/"}', '{"a":"/","b":1e2}')).toBe(true);
+  expect(storedAlike(codec, '[0.1234567890]', '[0.123456789012]')).toBe(false);
+  expect(storedAlike(codec, null, '[1]')).toBe(false);
 });

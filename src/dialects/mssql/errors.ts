@@ -18,6 +18,8 @@ const NUMBERS: [FailureKind, number[]][] = [
     'invalid',
     [220, 232, 235, 241, 242, 244, 245, 248, 295, 511, 515, 517, 547, 1946, 2628, 3609, 8114, 8115, 8134, 8152, 8169],
   ],
+  // JSON that is too deep, or has too many items, for the native type.
+  ['invalid', [13606, 13647]],
   // 33504 is row security's block predicate.
   ['forbidden', [229, 230, 262, 297, 300, 916, 33504]],
   ['capacity', [1204, 10928, 10929, 17809]],
