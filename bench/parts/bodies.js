@@ -2,9 +2,25 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { heavyModel, heavySchema, pastLimits, postgresTypes, withinLimits } from '../../test/service/heavy-bodies.js';
+import {
+  heavyModel,
+  heavySchema,
+  pastLimits,
+  postgresTypes,
+  storedData,
+  withinLimits,
+} from '../../test/service/heavy-bodies.js';
 import { printTable, timed } from '../support/measure.js';
 import { times } from '../support/work.js';
+
+const reads = [
+  ...storedData(1).map(([name, , insert]) => ({ name, insert, route: '/v1/entities/crates/1' })),
+  {
+    name: 'a page of 1,000 rows of 400 KB',
+    insert: "INSERT INTO crates (note) SELECT repeat('x', 400000) FROM generate_series(1, 1000)",
+    route: '/v1/entities/crates?limit=1000',
+  },
+];
 
 /** A new process with a 512 MB heap. */
 async function smallService(servers, model) {
@@ -28,12 +44,14 @@ async function longestPause(server, work) {
   return longest;
 }
 
+/** Without a `body`, it is a GET. */
 async function measure(server, { name, route, body }) {
   const { token } = await server.session();
   const headers = { 'Content-Type': 'application/json', 'Lock-Session': token };
-  const bytes = Buffer.from(body());
+  const bytes = body && Buffer.from(body());
   const send = async () => {
-    const reply = await fetch(`http://127.0.0.1:${server.port}${route}`, { method: 'POST', headers, body: bytes });
+    const method = body ? 'POST' : 'GET';
+    const reply = await fetch(`http://127.0.0.1:${server.port}${route}`, { method, headers, body: bytes });
     await reply.body.pipeTo(new WritableStream());
     return reply.status;
   };
@@ -42,7 +60,7 @@ async function measure(server, { name, route, body }) {
   const crowdPause = await longestPause(server, async () => (statuses = await times(8, send)));
   return {
     body: name,
-    KiB: (bytes.length / 1024).toFixed(0),
+    ...(bytes && { KiB: (bytes.length / 1024).toFixed(0) }),
     status,
     ms: alone.toFixed(0),
     'pause, ms': pause.toFixed(0),
@@ -56,15 +74,20 @@ export async function bodies({ servers, database }) {
   await database.query(heavySchema(postgresTypes));
   const folder = await mkdtemp(join(tmpdir(), 'entity-lock-bench-'));
   const model = join(folder, 'model.json');
-  const groups = { 'Bodies past a limit': pastLimits, 'The dearest bodies within the limits': withinLimits };
+  const groups = {
+    'Bodies past a limit': pastLimits,
+    'The dearest bodies within the limits': withinLimits,
+    'Reads of stored data': reads,
+  };
   try {
     await writeFile(model, JSON.stringify(heavyModel));
     for (const [title, group] of Object.entries(groups)) {
       const rows = [];
       for (const body of group) {
+        if (body.insert) await database.query(body.insert);
         rows.push(await measure(await smallService(servers, model), body));
         await servers.stop();
-        await database.query('TRUNCATE crates CASCADE');
+        await database.query('TRUNCATE crates RESTART IDENTITY CASCADE');
       }
       printTable(`${title}, with a 512 MB heap`, rows);
     }

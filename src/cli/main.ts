@@ -2,7 +2,6 @@
 import { readFileSync } from 'node:fs';
 import { Argument, Command, type Option } from 'commander';
 import { messageOf } from '../api/setup-error.js';
-import { breakCommand, locksCommand } from './lock-commands.js';
 import {
   databaseOptions,
   ENV_PREFIX,
@@ -12,9 +11,6 @@ import {
   numberOption,
   option,
 } from './options.js';
-import { checkCommand, guardCommand, initCommand } from './schema-commands.js';
-import { serve } from './serve.js';
-import { typesCommand } from './types-command.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -30,6 +26,14 @@ const program = new Command('entity-lock')
 
 function command(name: string, description: string, options: Option[]): Command {
   return options.reduce((own, each) => own.addOption(each), program.command(name).description(description));
+}
+
+/** A command's code is loaded only when it runs, since loading all of it takes half a second. */
+function lazily<Name extends string>(
+  load: () => Promise<Record<NoInfer<Name>, (...values: never[]) => Promise<void>>>,
+  name: Name,
+): (...values: unknown[]) => Promise<void> {
+  return async (...values) => (await load())[name](...(values as never[]));
 }
 
 const remoteOptions = (): Option[] => [
@@ -73,21 +77,21 @@ command('serve', 'run the service', [
   option('--log-level <level>', 'debug adds a line for each request')
     .choices(['debug', 'info', 'warn', 'error', 'silent'])
     .default('info'),
-]).action(serve);
+]).action(lazily(() => import('./serve.js'), 'serve'));
 
 command('init', "print a model for a table, from the database's foreign keys", [
   option('--root <table>', "the entity's top table").makeOptionMandatory(),
   ...databaseOptions(),
-]).action(initCommand);
+]).action(lazily(() => import('./schema-commands.js'), 'initCommand'));
 
 command('check', 'print what the database lacks, with the SQL that mends it', [
   ...databaseOptions(),
   ...modelOptions(),
   ...limitOptions(['maxLocks', 'poolSize']),
-]).action(checkCommand);
+]).action(lazily(() => import('./schema-commands.js'), 'checkCommand'));
 
 command('types', 'print TypeScript types for the model', [...databaseOptions(), ...modelOptions()]).action(
-  typesCommand,
+  lazily(() => import('./types-command.js'), 'typesCommand'),
 );
 
 command('guard', "manage the triggers that make other applications' writes respect locks", [
@@ -95,21 +99,21 @@ command('guard', "manage the triggers that make other applications' writes respe
   ...modelOptions(),
 ])
   .addArgument(new Argument('<action>').choices(['install', 'remove', 'print']))
-  .action(guardCommand);
+  .action(lazily(() => import('./schema-commands.js'), 'guardCommand'));
 
 command('locks', 'list the locks of a running service', [
   ...remoteOptions(),
   option('--path <path>', 'only locks on, above or below this path, or of this type'),
   option('--user <user>', "only this user's locks"),
   option('--json', 'print a JSON array'),
-]).action(locksCommand);
+]).action(lazily(() => import('./lock-commands.js'), 'locksCommand'));
 
 command('break', 'break a lock of a running service', [
   ...remoteOptions(),
   option('--reason <text>', 'for the audit line and the event').default('broken from the command line'),
 ])
   .argument('<id>', 'as "locks" shows it')
-  .action(breakCommand);
+  .action(lazily(() => import('./lock-commands.js'), 'breakCommand'));
 
 // Compose files and CI systems pass a variable that is not set as empty text.
 for (const [name, value] of Object.entries(process.env))

@@ -92,6 +92,11 @@ const OPERATIONS = {
     [423, 403, (me) => me.tryLock('boxes/12')],
     [409, 403, (me) => me.tryLock('boxes/13')],
     [201, 403, (me) => me.tryLock('boxes/15')],
+    [201, 403, (me) => me.tryLock('boxes/17', { read: false })],
+    [404, 403, (me) => me.tryLock('boxes/778', { read: false }), 'boxes/778'],
+    [404, 403, (me) => me.tryLock('boxes/773', { takeOver: 'own' }), 'boxes/773'],
+    [201, 403, (me) => me.post('/v1/locks', { next: { type: 'boxes', filter: { id: { ne: 19 } }, sort: ['-id'] } })],
+    [204, 403, (me) => me.post('/v1/locks', { next: { type: 'boxes', filter: { tenant: 2 } } })],
     [404, 403, (me) => me.tryLock(['boxes/16', 'boxes/779']), 'boxes/779'],
     ...['boxes/771', 'boxes/773', 'boxes/771/items/771'].map((path) => [
       404,
@@ -104,7 +109,7 @@ const OPERATIONS = {
     [200, 200, (me) => me.get('/v1/locks')],
     [200, 200, (me) => me.get('/v1/locks?user=rival')],
     [200, 403, (me) => me.get('/v1/locks?path=boxes')],
-    [200, 403, (me) => me.get('/v1/locks?path=boxes/772')],
+    [200, 403, (me) => me.get('/v1/locks?path=boxes/772&path=boxes/771')],
   ],
   getLock: [
     [200, 404, (me, { both }) => me.get(`/v1/locks/${both.id}`)],
@@ -138,6 +143,7 @@ const OPERATIONS = {
   health: [[200, 200, (me) => me.get('/healthz')]],
   readiness: [[200, 200, (me) => me.get('/readyz')]],
   openApi: [[200, 200, (me) => head(me, '/openapi.yaml')]],
+  lockElement: [[200, 200, (me) => head(me, '/lock.js')]],
   console: [[200, 200, (me) => me.get('/')]],
   closeSession: [[204, 204, (me) => me.delete('/v1/session')]],
 };

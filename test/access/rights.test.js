@@ -4,7 +4,7 @@ import { useIssuer } from '../support/issuer.js';
 import { operationIds } from '../support/openapi.js';
 import { strategies, useService } from '../support/service.js';
 
-const rows = Array.from({ length: 9 }, (_, index) => `(${index + 1})`).join();
+const rows = Array.from({ length: 11 }, (_, index) => `(${index + 1})`).join();
 const tables = ['notes', 'payslips']
   .map(
     (table) =>
@@ -59,7 +59,10 @@ const ifMatch = { 'If-Match': '"stale"' };
 const OPERATIONS = {
   openSession: [[201, {}, (me) => me.post('/v1/sessions', { user: 'me' })]],
   getSession: [[200, { own: true }, (me) => me.get('/v1/session')]],
-  heartbeat: [[200, { own: true }, (me) => me.post('/v1/session/heartbeat')]],
+  heartbeat: [
+    [200, { own: true }, (me) => me.post('/v1/session/heartbeat')],
+    [200, { own: true }, (me) => me.post('/v1/session/heartbeat', { leaving: false })],
+  ],
   getIdentity: [[200, {}, (me) => me.get('/v1/identity')]],
   describeModel: [[200, {}, (me) => me.get('/v1/entities')]],
   listEntities: BOTH.map((type) => [200, { see: [type] }, (me) => me.get(`/v1/entities/${type}`)]),
@@ -84,10 +87,19 @@ const OPERATIONS = {
     [200, { lock: BOTH }, (me) => me.tryLock(['notes/2', 'payslips/2'])],
     [201, { lock: NOTES }, (me) => me.tryLock('notes/5', { mode: 'shared' })],
     [201, { lock: PAYSLIPS }, (me) => me.tryLock('payslips/5')],
+    ...BOTH.flatMap((type) => [
+      [201, { lock: [type] }, (me) => me.tryLock(`${type}/6`, { read: false })],
+      [423, { lock: [type] }, (me) => me.tryLock(`${type}/3`, { takeOver: 'own' })],
+      [204, { lock: [type] }, (me) => me.post('/v1/locks', { next: { type, filter: { id: 3 } } })],
+      [201, { lock: [type] }, (me) => me.post('/v1/locks', { next: { type, filter: { id: 10 } } })],
+    ]),
+    // Taking over a lock ends all of it, so the caller must be able to see all of it.
+    [201, { lock: NOTES, whole: BOTH }, (me) => me.tryLock('notes/11', { takeOver: 'own' })],
   ],
   listLocks: [
     [200, {}, (me) => me.get('/v1/locks')],
     [200, {}, (me) => me.get('/v1/locks?user=other')],
+    [200, { see: BOTH }, (me) => me.get('/v1/locks?path=notes/1&path=payslips/1')],
     ...BOTH.map((type) => [200, { see: [type] }, (me) => me.get(`/v1/locks?path=${type}/1`)]),
   ],
   getLock: [
@@ -126,6 +138,7 @@ const OPERATIONS = {
   health: [[200, { open: true }, (me) => me.get('/healthz')]],
   readiness: [[200, { open: true }, (me) => me.get('/readyz')]],
   openApi: [[200, { open: true }, (me) => head(me, '/openapi.yaml')]],
+  lockElement: [[200, { open: true }, (me) => head(me, '/lock.js')]],
   console: [[200, { open: true }, (me) => me.get('/')]],
   closeSession: [[204, { own: true }, (me) => me.delete('/v1/session')]],
 };
@@ -137,7 +150,8 @@ function statusFor({ stranger, page, wrongKey, admin, readOnly, lockOnly, types 
   if (stranger) return page && !wrongKey && needs.own ? status : 401;
   const seesAll = (needs.write ?? needs.lock ?? needs.see ?? []).every((type) => types.includes(type));
   const restricted = needs.write ? readOnly || lockOnly : needs.lock && readOnly;
-  return !seesAll || restricted || (needs.admin && !admin) ? 403 : status;
+  if (!seesAll || restricted || (needs.admin && !admin)) return 403;
+  return (needs.whole ?? []).every((type) => types.includes(type)) ? status : 423;
 }
 
 test('the table has every operation of openapi.yaml', () => {
@@ -162,6 +176,7 @@ describe.each(strategies)('rights under %s', (strategy) => {
       plain: await other.lock('notes/3'),
       otherTab: await myOther.lock(['payslips/4', 'notes/4']),
     };
+    await myOther.lock(['payslips/11', 'notes/11']);
     const hidden = BOTH.filter((type) => !(rights.types ?? BOTH).includes(type) || rights.stranger);
 
     for (const [operation, requests] of Object.entries(OPERATIONS)) {
@@ -318,6 +333,6 @@ describe.each(strategies)('a cascade into another type under %s', (strategy) => 
       expect(JSON.stringify([removal, save])).not.toContain('payslips/');
     }
     await expectStatus(204, wide.remove('notes/3', (await wide.read('notes/3')).version));
-    expect(Number(await database.value('SELECT COUNT(*) FROM payslips'))).toBe(8);
+    expect(Number(await database.value('SELECT COUNT(*) FROM payslips'))).toBe(10);
   });
 });
