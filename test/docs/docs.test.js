@@ -1,6 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import Ajv from 'ajv';
@@ -11,15 +11,11 @@ import { useCli } from '../support/cli.js';
 import { engine, useDatabase } from '../support/database.js';
 import { useService, withService } from '../support/service.js';
 import { typeErrors, withoutTypes } from '../support/typescript.js';
+import { brokenLinks, linksIn, pagesIn } from './links.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const read = (file) => readFileSync(join(root, file), 'utf8');
-const pages = [
-  'README.md',
-  ...readdirSync(join(root, 'docs'))
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-];
+const pages = pagesIn(root);
 const blocks = (language, from = pages) =>
   from.flatMap((page) =>
     [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map((match) => [page, match[1]]),
@@ -99,25 +95,15 @@ test('every flag of serve is documented', async () => {
   expect([flags.length > 20, flags.filter((flag) => !text.includes(`\`${flag}\``))]).toEqual([true, []]);
 });
 
-test.each(pages)('the links in %s lead somewhere', (page) => {
-  const leadsSomewhere = (link) => {
-    const [file, anchor] = link.split('#');
-    const target = file ? join(dirname(page), file) : page;
-    const slug = (heading) =>
-      heading
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .trim()
-        .replaceAll(' ', '-');
-    return (
-      existsSync(join(root, target)) &&
-      (!anchor ||
-        read(target)
-          .match(/^#+ .*/gm)
-          .map(slug)
-          .includes(anchor))
-    );
-  };
-  const links = [...read(page).matchAll(/\]\((?!https?:)([^)]+)\)/g)].map((match) => match[1]);
-  expect(links.filter((link) => !leadsSomewhere(link))).toEqual([]);
+test('every link leads to a file and a heading that exist', () => expect(brokenLinks(root)).toEqual([]));
+
+test('every link leads to a file that the package contains', () => {
+  const packed = ['README.md', ...JSON.parse(read('package.json')).files];
+  const targets = pages.flatMap((page) => linksIn(root, page).map(({ target }) => target));
+  expect(targets.filter((target) => !packed.includes(target.split('/')[0]))).toEqual([]);
+});
+
+test('the README links to every page', () => {
+  const linked = linksIn(root, 'README.md').map(({ target }) => target);
+  expect(pages.filter((page) => !linked.includes(page))).toEqual(['README.md']);
 });

@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { after, test } from 'node:test';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { brokenLinks } from '../docs/links.js';
 
 const checkout = fileURLToPath(new URL('../..', import.meta.url));
 const scratch = mkdtempSync(join(tmpdir(), 'entity-lock-packaging-'));
@@ -58,7 +59,13 @@ async function showsSampleAndConsole(url) {
     (match) => match[1],
   );
   assert.ok(assets.some((asset) => asset.endsWith('.js')));
-  for (const asset of [...assets, 'console/js/client/index.js', 'console/js/editor/index.js', 'openapi.yaml'])
+  for (const asset of [
+    ...assets,
+    'console/js/client/index.js',
+    'console/js/editor/index.js',
+    'lock.js',
+    'openapi.yaml',
+  ])
     assert.equal((await fetch(`${url}/${asset}`)).status, 200, asset);
 }
 
@@ -78,8 +85,9 @@ test('publint and attw find nothing in the package', () => {
   tool(checkout, 'attw', tarball, '--entrypoints', '.', '--ignore-rules', 'cjs-resolves-to-esm');
 });
 
-test('from npm pack: it serves the embedded default with its console, and its types check', async () => {
+test('from npm pack: it serves the embedded default with its console, and its types and links check', async () => {
   const folder = install('packed', tarball);
+  assert.deepEqual(brokenLinks(join(folder, 'node_modules/entity-lock')), []);
   await serving(folder, showsSampleAndConsole);
   cpSync(join(checkout, 'test/packaging/consumer.ts'), join(folder, 'consumer.ts'));
   writeFileSync(join(folder, 'model.ts'), run(folder, 'npx', '--no', 'entity-lock', 'types'));
