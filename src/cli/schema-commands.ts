@@ -16,7 +16,7 @@ import { describeDatabase, explainSample, withDatabase } from './with-database.j
 
 export { guardCommand } from './guard-command.js';
 
-/** One query, where describing every table would take several for each. */
+/** Lists the names of all columns in one query. Describing every table would take several queries for each. */
 export async function columnNames({ query }: Database): Promise<Map<string, string[]>> {
   const names = new Map<string, string[]>();
   const result = await query(sql('SELECT TABLE_SCHEMA, TABLE_NAME, COLUMN_NAME FROM INFORMATION_SCHEMA.COLUMNS'));

@@ -112,9 +112,9 @@ export class Cluster {
   }
 
   /**
-   * How to run one of PostgreSQL's programs in a data directory. The server's account may be unable to pass the folders above
-   * it, as under /root. But the child process enters the folder before it changes its account, and /proc/self/cwd then
-   * leads there without passing them.
+   * How to run one of PostgreSQL's programs in a data directory. The server's account may be unable to pass the folders
+   * above it, as under /root. But the child process enters the directory before it changes its account, and
+   * /proc/self/cwd then leads there without passing them.
    */
   private within(folder: string): ExecFileOptions {
     const here = this.account.uid !== undefined && process.platform === 'linux' ? '/proc/self/cwd' : folder;

@@ -35,7 +35,7 @@ async function join(url: string): Promise<pg.Client> {
   }
 }
 
-/** A server that is there may still be recovering, or on its way down. */
+/** Tries several times, because a running server may still be recovering, or may be shutting down. */
 async function connect(cluster: Cluster): Promise<{ url: string; client: pg.Client }> {
   const deadline = performance.now() + ANSWER_MS;
   for (let failedStarts = 0; ; await sleep(200)) {

@@ -1,13 +1,13 @@
 import { failedWith } from '../database/database-error.js';
 import type { Database } from '../database/database.js';
-import type { Cell } from '../model/values/codec.js';
+import { decodeRows, type RowOf } from '../database/decode-rows.js';
 
 /** A connection to the database that is in a transaction or a statement. Times are milliseconds since 1970. */
 export interface ServerSession {
   number: string;
   application: string;
   login: string;
-  /** From its label: an instance of the service holds this lock on it, or saves under it. */
+  /** The lock that an instance of the service holds on this connection, or saves under. It comes from the label. */
   lockId: string | undefined;
   began: number;
   wait: Wait | undefined;
@@ -17,18 +17,39 @@ export interface Wait {
   since: number;
   /** The numbers of the sessions in its way. */
   behind: string[];
-  /** They do not hold the row, but are waiting for it too. */
+  /** Whether those sessions are only waiting for the row too, rather than holding it. */
   queued: boolean;
 }
 
-function toSession([number, application, login, lockId, began, since, behind, queued]: Cell[]): ServerSession {
+/** A session may have no application's name, and one that the server itself runs has no login. */
+const ROW = {
+  number: 'text',
+  application: 'text?',
+  login: 'text?',
+  lockId: 'text?',
+  began: 'number',
+  since: 'number?',
+  behind: 'text?',
+  queued: 'flag?',
+} as const;
+
+function toSession({
+  number,
+  application,
+  login,
+  lockId,
+  began,
+  since,
+  behind,
+  queued,
+}: RowOf<typeof ROW>): ServerSession {
   return {
-    number: String(number),
+    number,
     application: application ?? '',
     login: login ?? '',
     lockId: lockId ?? undefined,
-    began: Number(began),
-    wait: behind ? { since: Number(since), behind: behind.split(','), queued: queued === '1' } : undefined,
+    began,
+    wait: behind && since !== null ? { since, behind: behind.split(','), queued: queued === true } : undefined,
   };
 }
 
@@ -40,12 +61,12 @@ export class SessionList {
     this.byNumber = new Map(all.map((session) => [session.number, session]));
   }
 
-  /** Undefined if the account may not see them, or no connection is free: requests come first. */
+  /** Returns undefined if the account may not see the sessions, or if no connection is free, since requests come first. */
   static async read(database: Database): Promise<SessionList | undefined> {
     const { busy, size } = database.pool.use;
     if (busy >= size) return undefined;
     try {
-      const { rows } = await database.query(database.dialect.sessions.list);
+      const rows = decodeRows(await database.query(database.dialect.sessions.list), ROW);
       return rows.length > 0 ? new SessionList(rows.map(toSession)) : undefined;
     } catch (error) {
       // On the small tiers of Azure SQL Database, the server refuses an account that seems to have the right.

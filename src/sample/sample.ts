@@ -17,7 +17,7 @@ export const sampleModel: ModelConfig = {
 
 /** A hook sees a decimal with all its column's places, so without its point `unit_price` is in cents. */
 function cents({ quantity, unit_price: price }: Data): bigint {
-  // A missing value is refused once the hook has run.
+  // A missing value counts as nothing here. The service refuses it after the hook has run.
   return typeof quantity === 'number' && typeof price === 'string' && price !== 'NaN'
     ? BigInt(quantity) * BigInt(price.replace('.', ''))
     : 0n;

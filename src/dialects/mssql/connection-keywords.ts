@@ -1,6 +1,6 @@
 import type { ConnectionSettings, Vocabulary } from '../../database/connection-settings.js';
 
-/** Under .NET's names, with the spellings of ODBC, JDBC, Go and Prisma. */
+/** The settings under .NET's names, each with its other spellings in ODBC, JDBC, Go and Prisma. */
 const honoured = {
   Server: ['Data Source', 'Address', 'Addr', 'Network Address', 'serverName'],
   Port: ['portNumber'],
@@ -24,7 +24,7 @@ const honoured = {
   'Packet Size': [],
   'Workstation Id': ['WSID'],
   Language: ['Current Language'],
-  // Read to refuse any value but the default.
+  // These are read only so that any value but the default can be refused.
   Schema: [],
   'Network Library': ['Net', 'Network'],
   'Column Encryption Setting': ['ColumnEncryption'],
@@ -41,19 +41,19 @@ const ISSUER = "Name a PEM file with the certificate's issuer in trustServerCert
 export const vocabulary: Vocabulary<keyof typeof honoured> = {
   honoured,
   harmless: [
-    // The service's own limits decide.
+    // These are ignored, because the service has limits of its own.
     ...['Command Timeout', 'Request Timeout', 'queryTimeout', 'socketTimeout', 'lockTimeout', 'cancelQueryTimeout'],
     ...['Connect Retry Count', 'Connect Retry Interval', 'dial timeout', 'keepAlive', 'KeepAliveInterval'],
-    // Other clients' pools and transactions.
+    // These tune other clients' pools and transactions.
     ...['Pooling', 'Min Pool Size', 'Max Pool Size', 'Pool Blocking Period', 'Load Balance Timeout'],
     ...['Connection Lifetime', 'Connection Idle Timeout', 'Connection Reset', 'connectionLimit', 'poolTimeout'],
     ...['Enlist', 'Transaction Binding', 'isolationLevel', 'Multiple Active Result Sets', 'MARS_Connection'],
-    // Other clients' ways with statements and values.
+    // These say how other clients send statements and read values.
     ...['Driver', 'Provider', 'TDS_Version', 'Persist Security Info', 'Asynchronous Processing', 'Type System Version'],
     ...['sendStringParametersAsUnicode', 'sendTimeAsDatetime', 'selectMethod', 'responseBuffering', 'charset'],
     ...['useBulkCopyForBatchInsert', 'disableStatementPooling', 'statementPoolingCacheSize', 'Auto Translate'],
     ...['LongAsMax', 'useUTC', 'enableArithAbort', 'parseJSON', 'stream'],
-    // Which of a name's addresses is tried first.
+    // These only choose which of a name's addresses is tried first.
     ...['IP Address Preference', 'Transparent Network IP Resolution'],
     // They count only with Kerberos or Always Encrypted, which are refused.
     ...[

@@ -114,7 +114,7 @@ function routeTo(written: string, settings: Settings): MssqlRoute {
   if (!isIP(server) && !/^[\p{L}\p{N}_.-]+$/u.test(server)) {
     throw new SetupError('The server in the connection string is malformed. Write Server=host,1433.');
   }
-  // A port reaches the instance without the SQL Server Browser.
+  // If a port is given, the instance's name is not needed, and the SQL Server Browser is not asked.
   const port = portNumber(portText) ?? (instance ? undefined : 1433);
   const strict = settings.text('Encrypt')?.toLowerCase() === 'strict';
   const trusting = settings.flag('Trust Server Certificate') === true && !strict;
@@ -160,7 +160,7 @@ export function parseRoutes(text: string): [MssqlRoute, ...MssqlRoute[]] {
   refuseChanges(settings);
   const first = routeTo(settings.text('Server') ?? '', settings);
   const partner = settings.text('Failover Partner');
-  // The first server's port and instance are not its partner's.
+  // The partner does not inherit the first server's port or instance name.
   settings.unset('Port', 'Instance');
   return [...orEncrypted(first), ...(partner === undefined ? [] : orEncrypted(routeTo(partner, settings)))];
 }

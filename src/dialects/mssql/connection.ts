@@ -12,7 +12,7 @@ import { SESSION_MARK } from './session-statements.js';
 
 const LONGEST_SHORT_TEXT = 4000;
 
-/** Only what the driver reads exactly is selected raw: text, integers, bits, floats and binary. */
+/** Statements cast most values to text. Only the types that the driver reads exactly, such as integers, arrive raw. */
 function toCell(value: unknown): Cell {
   if (value === null || typeof value === 'string') return value;
   if (Buffer.isBuffer(value)) return value.toString('hex').toUpperCase();
@@ -73,7 +73,7 @@ export class MssqlConnection implements DatedConnection {
       let caught: object | undefined;
       this.abandon = () => resolve(new DatabaseError('unavailable', 'The connection is closed.'));
       const request = new Request(text, (raised) => {
-        // What is raised after a caught error only says that the server then ended the transaction.
+        // The caught error is the cause. One that follows it only says that the server then ended the transaction.
         const error = caught ?? raised;
         if (!parameters) completed.push({ rows, count: 0 });
         // Whatever the server went on to do, an error belongs to one of this batch's statements.
@@ -102,7 +102,7 @@ export class MssqlConnection implements DatedConnection {
         else rows.push(cells);
       });
       for (const [name, value] of parameters ?? []) {
-        // Two lengths only, so that the server keeps two plans and not one for each length.
+        // The server keeps a plan for each declared length of a parameter, so only two lengths are used.
         const length = (value?.length ?? 0) > LONGEST_SHORT_TEXT ? Infinity : LONGEST_SHORT_TEXT;
         request.addParameter(name, TYPES.NVarChar, value, { length });
       }

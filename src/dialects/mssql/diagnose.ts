@@ -107,7 +107,7 @@ export async function serverOption(query: Query, name: string): Promise<number |
 }
 
 export async function isReadOnly(query: Query): Promise<boolean> {
-  return (await query(sql(UPDATEABILITY))).rows[0]?.[0] === 'READ_ONLY';
+  return decodeRow(await query(sql(UPDATEABILITY)), { state: 'text?' }).state === 'READ_ONLY';
 }
 
 export async function diagnose(query: Query, model: Model, connections: number): Promise<Finding[]> {

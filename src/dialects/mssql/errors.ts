@@ -1,7 +1,7 @@
 import { messageOf } from '../../api/setup-error.js';
 import { DatabaseError, type FailureKind } from '../../database/database-error.js';
 
-/** Thrown by the guard triggers and for a refused application lock. */
+/** The guard's triggers throw this number, and so does the service when an application lock is refused. */
 export const LOCKED_ERROR = 50423;
 export const DEADLOCK_ERROR = 50409;
 const FIRST_USER_ERROR = 50000;

@@ -48,8 +48,8 @@ WHERE s.is_user_process = 1
   AND (s.open_transaction_count > 0 OR s.session_id IN (SELECT running.session_id FROM sys.dm_exec_requests AS running))`;
 
 /**
- * The label is CONTEXT_INFO, which older applications use to tell triggers and row security who is writing. So it is
- * there only between the statements on users' tables.
+ * The label is kept in CONTEXT_INFO, which older applications use to tell triggers and row security who is writing.
+ * So it is taken off while a statement on a user's table runs.
  */
 export const serverSessions: ServerSessions = {
   label: (lockId) => ({ before: [sql(UNLABEL)], after: [sql(LABEL, PREFIX + lockId)] }),

@@ -1,4 +1,4 @@
-// Where a model and its tables can lose or expose data. All of it may be meant, so all of it is advice.
+// Finds where a model and its tables can lose or expose data. Each case may be intended, so all are only advice.
 import { advice, type Finding } from '../../dialects/finding.js';
 import { type Catalogue, changesReferrers, type ForeignKey, qualifiedName } from '../../model/catalogue.js';
 import { allTypes, type EntityType, lineage, type Model, names, subtree } from '../../model/entity-type.js';
@@ -8,7 +8,7 @@ import { Ownership } from '../init/ownership.js';
 
 const rootOf = (type: EntityType): EntityType => itemAt(lineage(type), 0);
 
-/** What a delete in this place does beyond its entity. */
+/** Describes what deleting a row of this type does to rows outside its entity. */
 function cascadeRisks(type: EntityType, types: EntityType[], catalogue: Catalogue): string[] {
   if (type.softDelete) return [];
   const reach = (key: ForeignKey): string | undefined => {

@@ -48,7 +48,7 @@ export async function brokenGuards({ dialect, query }: Database, catalogue: Cata
   return findings.filter((finding) => finding !== undefined);
 }
 
-/** A client may change line ends, and a server may keep the space around a batch. */
+/** Ignores line ends, which a client may change, and the space around a batch, which a server may keep. */
 const sameText = (a: string, b: string): boolean =>
   a.replaceAll('\r\n', '\n').trim() === b.replaceAll('\r\n', '\n').trim();
 

@@ -40,7 +40,7 @@ export function indexFindings(dialect: Dialect, type: EntityType): Finding[] {
     const name = dialect.quote(`${[table.name, ...names(columns)].join('_').slice(0, 50)}_${unique ? 'key' : 'index'}`);
     return `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${name} ON ${table.sql} (${columns.map((column) => column.sql.name + (descending.includes(column) ? ' DESC' : '')).join(', ')});`;
   };
-  /** Over all the table's rows, it would also forbid what the place does not see. */
+  /** A unique index over the whole table would also restrict the rows that this place does not see. */
   const notUnique = (report: typeof fault, columns: Column[], problem: string): Finding =>
     type.where.size > 0 || type.softDelete
       ? advice(`${subject(columns)} ${problem} Add a unique index on the rows of ${type.id}.`)

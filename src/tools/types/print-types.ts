@@ -11,7 +11,7 @@ import type { Codec } from '../../model/values/codec.js';
 
 type Direction = 'read' | 'write';
 
-/** What the value types refer to. Each is printed only where it is used, since an unused one can be an error. */
+/** Declarations that the columns' types refer to. Each is printed only if it is used, since an unused one can be an error. */
 const PRELUDE = {
   ExactNumber: "import type { ExactNumber } from 'entity-lock/client';",
   Json: "import type { Json } from 'entity-lock/client';",
@@ -28,7 +28,7 @@ const NOTHING = '[name: string]: never;';
 const indent = (lines: string[]): string[] => lines.flatMap((line) => line.split('\n')).map((line) => `  ${line}`);
 const block = (lines: string[]): string => (lines.length === 0 ? '{}' : ['{', ...indent(lines), '}'].join('\n'));
 
-/** The database, the service or the model gives the column its value. */
+/** Whether the column gets its value from the database, the service or the model, rather than from the user. */
 function isFilled(type: EntityType, column: Column): boolean {
   return (
     column.readOnly ||
@@ -54,14 +54,14 @@ function inNewRow(type: EntityType, column: Column): 'absent' | 'optional' | 're
   return !column.nullable || type.key.includes(column) || pair ? 'required' : 'optional';
 }
 
-/** A part that its parent's columns must point at. */
+/** Whether the parent cannot exist without this part, because the columns that point at it are required. */
 function isRequiredPart({ link }: EntityType): boolean {
   if (!link?.viaParent || link.parent.table.fillsInserts) return false;
   const { key } = link.parent;
   return link.pairs.some(({ referenced: column }) => !column.nullable && !column.hasDefault && !key.includes(column));
 }
 
-/** The key among siblings: without the columns that the parent or the model's `where` fills in. */
+/** The key's columns that tell siblings apart. Those that the parent or the model's `where` fills in are left out. */
 function ownKey(type: EntityType): Column[] {
   return type.key.filter((column) => !foreignKeyOf(type).includes(column) && !type.where.has(column));
 }
@@ -98,7 +98,7 @@ class TypePrinter {
     );
   }
 
-  /** Aliases, since an interface could not be passed on as `Data`. */
+  /** The types are printed as aliases, because an interface could not be passed where `Data` is expected. */
   private declare(type: EntityType): string[] {
     const { data, change, create } = this.names.of(type.id);
     const alias = (name: string, lines: string[]): string =>
@@ -117,7 +117,7 @@ class TypePrinter {
 
   private changed(type: EntityType): string[] {
     const free = type.columns.filter((column) => !isFilled(type, column) && !type.key.includes(column));
-    // A type without members would take anything. The key may at least be sent back.
+    // A type without members would accept anything, so it gets the key, which may always be sent back.
     const columns = free.length + type.children.length > 0 ? free : type.key;
     return [
       ...columns.map((column) => member(column.name, this.column(column, 'write'), { optional: true })),
