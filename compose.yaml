@@ -1,5 +1,5 @@
 # A throwaway Microsoft SQL Server for the test suite. Starting it accepts Microsoft's licence for the Developer edition.
-# docs/t-sql-checks.md has the suite's settings.
+# docs/sql-server.md has the suite's settings.
 #
 #   SQL_SERVER_VERSION=2025 docker compose up --wait
 #   ENTITY_LOCK_TEST_DATABASE_URL='mssql://sa:Only-for-tests-1@127.0.0.1:1433/master?encrypt=false' npm test

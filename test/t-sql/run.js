@@ -1,4 +1,4 @@
-// Has Microsoft's libraries check the product's T-SQL. docs/t-sql-checks.md says what checks what.
+// Has Microsoft's libraries check the product's T-SQL. README.md in this folder says what checks what.
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { dotnet, env } from '../support/dotnet.js';

@@ -5,6 +5,9 @@ sealed class Rules(string[] functions)
 {
     static readonly string[] Forbidden = ["HOLDLOCK", "SERIALIZABLE", "NOLOCK", "READUNCOMMITTED"];
 
+    /// <summary>Two of the service's own tables need one: a poll must not wait, and an upsert must lock a missing key.</summary>
+    static readonly (string Table, string Hint)[] Allowed = [("entity_lock.finished_locks", "NOLOCK"), ("entity_lock.notes", "HOLDLOCK")];
+
     /// <summary>The server takes one hint of each group on a table.</summary>
     static readonly string[][] Exclusive =
     [
@@ -35,7 +38,7 @@ sealed class Rules(string[] functions)
         foreach (var table in tables)
         {
             var hints = HintsOf(table);
-            if (hints.Intersect(Forbidden).Any()) piece.Report("isolation", table.Text());
+            if (hints.Intersect(Forbidden).Any(hint => !Allowed.Contains((table.SchemaObject.Text(), hint)))) piece.Report("isolation", table.Text());
             if (Exclusive.Any(group => hints.Intersect(group).Count() > 1)) piece.Report("hints", $"Conflicting hints: {table.Text()}");
             if (piece.NoWait && !hints.Contains("NOWAIT")) piece.Report("no-wait", $"No NOWAIT: {table.Text()}");
         }

@@ -2,15 +2,15 @@ import { readFileSync } from 'node:fs';
 import { Corpus } from './corpus.js';
 import { examples, scripts, shippedScripts, testsOfTheServer } from './files.js';
 import { idempotencyKeys } from './idempotency.js';
-import { events, instances, lockStatements, sessions, upkeep } from './leases.js';
+import { events, instances, laterTables, lockStatements, sessions, upkeep } from './leases.js';
 import { modelSchema } from './models.js';
-import { controlStatements, rowStatements, sharedRequests } from './rows.js';
+import { controlStatements, nativeJson, rowStatements, sharedRequests } from './rows.js';
 import { catalogueQueries, guard, remedies, sample, startUp } from './tools.js';
 
 const PARTS = {
-  'row statements': [rowStatements, sharedRequests],
+  'row statements': [rowStatements, sharedRequests, nativeJson],
   'control statements': [controlStatements],
-  leases: [lockStatements, sessions, instances, events, upkeep],
+  leases: [lockStatements, sessions, laterTables, instances, events, upkeep],
   'idempotency keys': [idempotencyKeys],
   'start-up and catalogue': [startUp, catalogueQueries],
   guard: [guard],

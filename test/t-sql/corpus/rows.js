@@ -1,4 +1,5 @@
 import { isWide } from '../../../dist/dialects/find-sql.js';
+import { describeType } from '../../../dist/dialects/mssql/column-types.js';
 import { isSearchable } from '../../../dist/model/build/build-list.js';
 import { allTypes, isComparable, lineage, subtree } from '../../../dist/model/entity-type.js';
 import { parsePath } from '../../../dist/model/path.js';
@@ -47,6 +48,7 @@ function selects(corpus, { rows, snapshots }, type, path) {
         for (const scope of scopesOf(path.steps[0].type))
           corpus.sent(rows.select(type, path, { hold, wait, skipBusy, scope, limit: 50_001 }), intent);
       }
+      if (hint) corpus.sent(rows.select(type, path, { hold, wait, keysOnly: true, scope: [], limit: 50_001 }), intent);
     }
   }
 }
@@ -140,7 +142,15 @@ export function rowStatements(corpus) {
   }
 }
 
-/** Each builder twice in one request, where their variables and parameters must not clash. */
+/** The type `json` came with SQL Server 2025, so a model of 2016 cannot bind it. */
+export function nativeJson(corpus) {
+  const { sql } = describeType('doc', { name: 'json', maxLength: -1, precision: 0, scale: 0, collation: null });
+  corpus.printed(`SELECT ${[sql.read('doc'), sql.write('@text'), ...sql.trial('@text')].join(', ')}`, {
+    onlyParsed: true,
+  });
+}
+
+/** Sends each builder twice in one request, where their variables and parameters must not clash. */
 export function sharedRequests(corpus) {
   const [{ rows, control, lease }] = dialects(corpus);
   const lines = model.get('orders').children[0];
