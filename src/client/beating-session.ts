@@ -280,7 +280,7 @@ async function useThenRelease<Value>(
   } finally {
     queued.changing = false;
     lock.lost.removeEventListener('abort', queued.leave);
-    // If this fails, a heartbeat makes up for it.
+    // If this fails, the session tries again after its next heartbeat.
     if (--lock.edits === 0 && !lock.kept && lock.held) await lock.release().catch(() => undefined);
   }
 }

@@ -11,7 +11,7 @@ export class Deadline {
   }
 
   /**
-   * Does not rely on `step` to heed the signal: it may be the user's own `fetch` or `credential`.
+   * This ends in time even if `step` ignores the signal, as the user's own `fetch` or `credential` may.
    * @throws A `TimeoutError`, or the reason of the caller's signal.
    */
   async within<Value>(limitMs: number, step: () => Promise<Value>): Promise<Value> {

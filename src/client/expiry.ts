@@ -2,7 +2,7 @@ import type { Lock } from '../api/types.js';
 
 const LONGEST_MARGIN_MS = 2000;
 
-/** How long before the service's own expiry a loss is signalled. Timers run late, and no two clocks run alike. */
+/** A loss is signalled this long before the service's own expiry, because timers run late and clocks drift. */
 const marginOf = (spanMs: number): number => Math.min(spanMs / 5, LONGEST_MARGIN_MS);
 
 /** Until when a session and its locks can be relied on, by the client's clock. No wall clock is compared with the service's. */
@@ -15,7 +15,8 @@ export class Expiry {
   constructor(readonly ttlMs: number) {}
 
   /**
-   * The service extended the session at `expiresAt` less the time to live, and that was no earlier than `sentAt`.
+   * Notes that a request has extended the session. The service cannot have done so before `sentAt`, so counting the
+   * time to live from there is safe.
    * @returns False for a reply that a later one has overtaken.
    */
   confirm(sentAt: number, expiresAt: string): boolean {
@@ -29,7 +30,7 @@ export class Expiry {
     return this.confirmedAt + this.ttlMs - marginOf(this.ttlMs);
   }
 
-  /** A lock's `expiresAt` takes in the maximum hold. */
+  /** This can be earlier than the session's end, because of the maximum hold. */
   ofLock({ acquiredAt, expiresAt }: Lock): number {
     const end = Date.parse(expiresAt);
     return end - this.serviceLead - marginOf(Math.min(this.ttlMs, end - Date.parse(acquiredAt)));

@@ -20,7 +20,8 @@ export async function renewWait<Granted extends { acquired: true }>(
     const result = await ask(waitMs);
     if (result.acquired || (result.place === undefined && now() - sentAt < waitMs / 2)) return result;
     onWait?.(result);
-    // The first in line waits long: its place cannot improve, and a release between two requests would pass it by.
+    // The first in line uses long waits. Its place cannot improve, and if the lock were released between two of its
+    // requests, the next waiter would get it.
     waitMs = onWait && result.place !== 1 ? SHORT_MS : LONG_MS;
   }
 }

@@ -45,7 +45,7 @@ export class SessionLocks {
   /** How soon after a heartbeat or check at this time the locks need another. */
   pauseAfter(beatAt: number): number {
     const needs = this.all.map((lock) => (lock.leftOver ? RELEASE_AGAIN_MS : lock.held ? WATCH_MS : Infinity));
-    // An unanswered request may be granted a little later or much later, so these pauses double.
+    // A request without an answer may still be granted at any time. Checks look for its lock, with pauses that double.
     return Math.min(Math.max(beatAt - this.unanswered.lastAt, FIRST_SEARCH_MS), ...needs);
   }
 
@@ -122,7 +122,7 @@ export class SessionLocks {
   private async releaseIfUnwanted(info: Lock, timeoutMs: number): Promise<boolean> {
     const unknown = (): boolean =>
       !this.byId.has(info.id) && ![...this.asking].some(({ request }) => fulfils(info, request));
-    // Asked twice, since the caller may have come by the lock meanwhile.
+    // `unknown` is asked again after the await, because the caller may have been given this lock meanwhile.
     const stray = unknown() && (await this.unanswered.explains(info, timeoutMs)) && unknown();
     const lock = stray ? this.track(info) : this.byId.get(info.id);
     if (!lock || (lock.held && !stray)) return false;

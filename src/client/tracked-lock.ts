@@ -48,7 +48,7 @@ export class TrackedLock implements ClientLock {
     return this.held && this.lastSaves === 0;
   }
 
-  /** It should be released, and no request is seeing to that. */
+  /** The service may still have it although the caller is done with it, and no unlock is under way. */
   get leftOver(): boolean {
     return !this.held && this.state !== 'gone' && this.requests.size === 0;
   }

@@ -1,6 +1,6 @@
 import { browserArea, ScopedStorage, tabArea } from '../editor/tabs/storage.js';
 
-/** Apart from that of a service under another prefix of the same origin. */
+/** It has the page's path, so that two services on one origin do not share a sign-in. */
 const PREFIX = `entity-lock:${location.pathname}:`;
 
 export const tabStorage = new ScopedStorage(tabArea, PREFIX);

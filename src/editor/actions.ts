@@ -1,7 +1,8 @@
+import { isFinalRefusal } from '../client/repeatable-write.js';
 import type { Problem } from './editor-state.js';
-import { problemOf } from './problems.js';
+import { problemOf, Refusal } from './problems.js';
 
-export type Action = () => Promise<boolean> | boolean;
+type Action = () => Promise<boolean> | boolean;
 
 interface Owner {
   began(): void;
@@ -51,7 +52,13 @@ export class Actions {
     this.owner.ended();
   }
 
-  private fail(error: unknown): void {
+  /** The service answers again, so a problem that says it does not is no longer true. */
+  recover(): void {
+    const { code, cause } = this.problem ?? {};
+    if (code === 'failed' && !(cause instanceof Refusal) && !isFinalRefusal(cause)) this.problem = undefined;
+  }
+
+  fail(error: unknown): void {
     if (!this.owner.explains(error)) this.problem = problemOf(error);
   }
 

@@ -18,7 +18,7 @@ export class Display {
   ending: Lock[] = [];
   stale: Problem | undefined;
   private watching: { controller: AbortController; refresh: () => void } | undefined;
-  /** Counts the user's own actions, to tell a reply that one of them has overtaken. */
+  /** Counts the user's actions. A reply to a read from before the last one is out of date, and is ignored. */
   private epoch = 0;
   private told = '';
 

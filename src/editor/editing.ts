@@ -21,13 +21,19 @@ export interface EditingOwner {
   changed(): void;
   /** @param rest What the user has entered since that save, if anything. */
   stored(entity: EntityState, rest: Draft | undefined): void;
+  /** A save that had no answer turns out to be refused. */
+  refused(why: unknown): void;
 }
+
+export const CORRECT_FIELDS = 'Correct the marked fields.';
 
 const notSaved = (code: Refusal['code'], why: string, cause?: unknown): Refusal =>
   new Refusal(code, `Nothing was saved. ${why}`, cause);
 
-const invalid = (reasons: string[] = []): Refusal =>
-  notSaved('invalid', reasons.join(' ') || 'Correct the marked fields.');
+const invalid = (reasons: string[] = []): Refusal => notSaved('invalid', reasons.join(' ') || CORRECT_FIELDS);
+
+const requestOf = ({ root, version }: Draft): WriteRequest =>
+  new WriteRequest(root, version === undefined ? '/data' : '/changes/0/data');
 
 /** One entity's draft and its saves. The draft outlives the lock. */
 export class Editing {
@@ -81,13 +87,14 @@ export class Editing {
     return { path, at, hasInput, lockId, requests, dismissedAt, unconfirmed, sent, waiting: line !== undefined };
   }
 
-  /** Carries on with a kept edit. If the session holds the lock, asking for it again merges the draft. */
+  /** Carries on with a kept edit, under the present lock if there is one. */
   restore({ at, lockId, requests, dismissedAt = 0, unconfirmed, sent }: EditRecord, draft: Draft | undefined): void {
     const { locking } = this;
     [this.workedAt, this.sent, this.inDoubt] = [at, sent, unconfirmed && !sent];
     this.created = sent?.lockId === undefined;
     this.draft = draft ?? this.draft;
-    if (!draft && locking.lock) return;
+    if (locking.lock && !sent) return this.granted(locking.lock);
+    // A save without an answer must be settled before the draft is merged. Asking for the lock again does both.
     locking.forget();
     Object.assign(locking, { lockId, requests, dismissedAt });
     locking.loss = this.unlocked ? { reason: 'away' } : undefined;
@@ -119,7 +126,7 @@ export class Editing {
   async save(draft: Draft): Promise<EntityState | undefined> {
     if (this.inDoubt && draft.version === undefined) await this.lookForDuplicate(draft);
     if (draft.hasConflicts) throw notSaved('conflicts', 'Settle the marked conflicts first.');
-    const request = new WriteRequest(draft.root, this.locking.lock ? '/changes/0/data' : '/data');
+    const request = requestOf(draft);
     if (!request.sendable) throw invalid();
     const sent = this.markSent(draft, request);
     try {
@@ -144,7 +151,7 @@ export class Editing {
     const { sent } = this;
     if (!sent) return Promise.resolve(undefined);
     this.settling ??= this.outcomeOf(sent)
-      .then((outcome) => (this.sent === sent ? this.apply(outcome) : undefined))
+      .then((outcome) => (this.sent === sent ? this.apply(sent, outcome) : undefined))
       .finally(() => (this.settling = undefined));
     return this.settling;
   }
@@ -204,18 +211,31 @@ export class Editing {
     );
   }
 
-  private apply(outcome: Outcome): EntityState | undefined {
+  private apply(sent: SentSave, outcome: Outcome): EntityState | undefined {
     const { draft, locking } = this;
     this.sent = undefined;
-    if (outcome === 'unknowable') this.inDoubt = true;
-    else if ('refused' in outcome && !this.inDoubt) draft?.root.unmarkSent();
-    if (outcome === 'unknowable' || 'refused' in outcome) return undefined;
+    if (outcome === 'unknowable') {
+      this.inDoubt = true;
+      return undefined;
+    }
+    if ('refused' in outcome) {
+      if (draft) this.refusedLate(sent, draft, outcome.refused);
+      return undefined;
+    }
     const rest = draft?.afterSave(outcome.stored);
     // The save has ended the lock. This only makes the client forget it.
     void locking.cancel();
     this.close();
     this.confirm(outcome.stored, rest?.hasInput ? rest : undefined);
     return outcome.stored;
+  }
+
+  private refusedLate(sent: SentSave, draft: Draft, error: unknown): void {
+    if (!this.inDoubt) draft.root.unmarkSent();
+    const request = requestOf(draft);
+    // The refusal's pointers fit the rows only if the user has not typed on.
+    const fits = isLockLoss(error) || stringifyJson(request.data) === sent.data;
+    this.owner.refused(fits ? this.explain(error, request) : notSaved('failed', explainFailure(error), error));
   }
 
   private confirm(entity: EntityState, rest: Draft | undefined): void {

@@ -15,7 +15,7 @@ import { tabLocks } from './tabs/tab-locks.js';
 import { TabSession } from './tabs/tab-session.js';
 
 const IDLE_MS = 15 * 60_000;
-/** Nothing tells a tab that another has been closed. */
+/** A tab is not told when another is closed, so it looks for abandoned drafts this often. */
 const LOOK_FOR_OFFERS_MS = 3000;
 /** The page after a reload has this long to ask for a held lock. It may be another page, which does not want it. */
 const RECLAIM_MS = 5000;
@@ -123,6 +123,8 @@ export class EditorSet implements Editors {
 
   async close(): Promise<void> {
     if (this.signingOut) return;
+    // Only a reload carries on with a wait.
+    for (const store of this.stores) if (store.locking.line) store.leaveLine();
     this.flush();
     this.stop();
     // A session that cannot be closed expires by itself.

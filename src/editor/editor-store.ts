@@ -2,13 +2,12 @@ import { hasCode } from '../api/error.js';
 import type { EntityDescription, EntityState } from '../api/types.js';
 import { clock, pause } from '../client/clock.js';
 import { Listeners } from '../client/listeners.js';
-import { isFinalRefusal } from '../client/repeatable-write.js';
 import { Actions } from './actions.js';
 import type { Context } from './context.js';
 import { Display } from './display.js';
 import { Draft } from './draft/draft.js';
 import { RowTree } from './draft/row-tree.js';
-import { Editing } from './editing.js';
+import { CORRECT_FIELDS, Editing } from './editing.js';
 import type { Editor } from './editor.js';
 import type { EditorMode, EditorState, Offer } from './editor-state.js';
 import type { KeptEdit, KeptEdits } from './kept-edits.js';
@@ -52,7 +51,11 @@ export class EditorStore implements Editor {
     private readonly context: StoreContext,
   ) {
     const changed = (): void => this.changed();
-    this.editing = new Editing(path, type, context, { changed, stored: (entity, rest) => this.stored(entity, rest) });
+    this.editing = new Editing(path, type, context, {
+      changed,
+      stored: (entity, rest) => this.stored(entity, rest),
+      refused: (why) => this.refused(why),
+    });
     this.locking = this.editing.locking;
     this.actions = new Actions(context.closed, {
       began: () => this.began(),
@@ -62,7 +65,7 @@ export class EditorStore implements Editor {
     });
     this.display = new Display(path, type, context, this.locking, {
       changed: () => this.publish(),
-      recovered: () => this.dropPassingFailure(),
+      recovered: () => this.actions.recover(),
     });
   }
 
@@ -217,7 +220,7 @@ export class EditorStore implements Editor {
       if (actions.busy) continue;
       const stored = await editing.settle().catch(() => undefined);
       if (editing.sent) continue;
-      this.dropPassingFailure();
+      this.actions.recover();
       this.changed();
       if (stored && editing.saved?.inputRemains) void this.editorOf(stored).edit();
     }
@@ -337,6 +340,7 @@ export class EditorStore implements Editor {
 
   private stored(entity: EntityState, rest: Draft | undefined): void {
     const editor = this.editorOf(entity);
+    this.actions.problem = undefined;
     if (editor === this) {
       this.display.remember(entity);
       // The user has edited afresh instead of resuming.
@@ -348,6 +352,12 @@ export class EditorStore implements Editor {
     editor.changed();
   }
 
+  private refused(why: unknown): void {
+    this.actions.fail(why);
+    // The rows have got errors, so a page that draws its inputs once must draw them again.
+    this.tree = undefined;
+  }
+
   private began(): void {
     this.lostPlace = false;
     this.editing.saved = undefined;
@@ -355,19 +365,11 @@ export class EditorStore implements Editor {
     this.publish();
   }
 
-  /** The service answers again, so a message that says it does not is no longer true. */
-  private dropPassingFailure(): void {
-    const { problem } = this.actions;
-    const passing = problem?.code === 'failed' && !(problem.cause instanceof Refusal) && !isFinalRefusal(problem.cause);
-    if (passing) this.actions.problem = undefined;
-  }
-
   private entered(): void {
     const { editing, actions } = this;
     editing.workedAt = clock.wall();
-    const code = actions.problem?.code;
-    if (code === 'conflicts' && !editing.draft?.hasConflicts) actions.problem = undefined;
-    if (code === 'invalid' && !editing.draft?.hasErrors) actions.problem = undefined;
+    if (actions.problem?.code === 'conflicts' && !editing.draft?.hasConflicts) actions.problem = undefined;
+    if (actions.problem?.message.endsWith(CORRECT_FIELDS) && !editing.draft?.hasErrors) actions.problem = undefined;
     this.cancelKeepTimer ??= clock.after(KEEP_DELAY_MS, () => this.keep());
     this.stayActive();
     this.publish();

@@ -17,7 +17,7 @@ export class HeldLockStore implements HeldLock {
   private snapshot: HeldLockState | undefined;
   private watching: { controller: AbortController; refresh: () => void } | undefined;
   private stale: Problem | undefined;
-  /** Counts the changes, to tell a reply that one of them has overtaken. */
+  /** Counts the changes. A reply to a read from before the last one is out of date, and is ignored. */
   private epoch = 0;
 
   /** @param kept The ids of this tab's held locks by their paths, for after a reload. */
@@ -96,6 +96,7 @@ export class HeldLockStore implements HeldLock {
     const controller = new AbortController();
     const { signal } = controller;
     const report = (error: unknown): void => {
+      if (this.stale && error === undefined) this.actions.recover();
       this.stale = error === undefined ? undefined : problemOf(error);
       if (JSON.stringify(this.state()) !== JSON.stringify(this.snapshot)) this.publish();
     };

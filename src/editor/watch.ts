@@ -3,7 +3,7 @@ import { clock } from '../client/clock.js';
 import { isHidden, onVisibilityChange } from './page.js';
 import type { EventFeed } from './tabs/event-feed.js';
 
-/** No event tells of a new waiter, a heartbeat or another application's write. */
+/** Polling is needed because no event tells of a new waiter, a heartbeat or another application's write. */
 const POLL_MS = 3000;
 /** A burst of events causes one load in this time. */
 const GAP_MS = 200;

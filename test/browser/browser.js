@@ -3,6 +3,9 @@ import { delimiter, join } from 'node:path';
 import axe from 'axe-core';
 import { chromium, firefox } from 'playwright-core';
 
+/** The headless shell comes first, because a page costs it a third of what it costs the whole browser. */
+const CHROMIUMS = ['chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome'];
+
 /** The browser resolves it to loopback, but does not count it as a secure context. */
 export const INSECURE_HOST = 'console.test';
 const FLAGS = [
@@ -23,18 +26,21 @@ const FIREFOX_PREFERENCES = {
 export function findProgram(variable, names) {
   const folders = [...process.env.PATH.split(delimiter), '/usr/sbin'];
   const found =
-    process.env[variable] ?? folders.flatMap((folder) => names.map((name) => join(folder, name))).find(existsSync);
+    process.env[variable] ?? names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
   if (!found) throw new Error(`${names[0]} is not on PATH. Install it, or set ${variable} to its path.`);
   return found;
 }
 
+export const inFirefox = () => process.env.ENTITY_LOCK_TEST_BROWSER === 'firefox';
+
 function launch() {
-  if (process.env.ENTITY_LOCK_TEST_BROWSER === 'firefox') {
+  if (inFirefox()) {
     const executablePath = findProgram('ENTITY_LOCK_TEST_FIREFOX', ['firefox-esr', 'firefox']);
-    // This channel drives an ordinary Firefox, through WebDriver BiDi.
+    // This channel drives an ordinary Firefox, through WebDriver BiDi. From 1.65 on, Playwright needs a command that
+    // Firefox 153 ESR lacks, so package.json holds it at 1.64.
     return firefox.launch({ channel: 'moz-firefox', executablePath, firefoxUserPrefs: FIREFOX_PREFERENCES });
   }
-  const executablePath = findProgram('ENTITY_LOCK_TEST_CHROMIUM', ['chromium', 'chromium-browser', 'google-chrome']);
+  const executablePath = findProgram('ENTITY_LOCK_TEST_CHROMIUM', CHROMIUMS);
   return chromium.launch({ executablePath, args: FLAGS });
 }
 

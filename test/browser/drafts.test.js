@@ -1,7 +1,7 @@
 import { eventually } from '../support/api.js';
 import { useDatabase } from '../support/database.js';
 import { useService, withService } from '../support/service.js';
-import { accessible, at, button, edit, field, newTab, press, save, sees, useBrowser } from './browser.js';
+import { accessible, at, button, edit, field, go, newTab, press, save, sees, useBrowser } from './browser.js';
 
 const visit = useBrowser();
 const database = useDatabase();
@@ -97,6 +97,9 @@ test("a draft is not offered to another tenant's user of the same name", async (
     expect([await field(page, 'Note').inputValue(), await button(page, 'Resume').count()]).toEqual(['', 0]);
     tenant = 'north';
     await page.reload();
+    // Another person in the same tab does not land on the last one's page.
+    await page.waitForURL(/#\/entities\/invoices$/);
+    await go(page, 'new/invoices');
     await press(page, 'Resume');
     await eventually(async () => (await field(page, 'Note').inputValue()) === 'Of the north');
   });

@@ -93,7 +93,7 @@ describe.each(strategies)('%s', (strategy) => {
     await page.goto(at(api, 'invoices/5'));
     await sees(page, 'You are editing Invoices / 4');
     await press(page, 'Wait in line');
-    await sees(page, 'This tab holds another lock');
+    await sees(page, 'A tab cannot wait while it holds another lock.');
   });
 
   test('the locks page shows holders and waiters live, filters, and breaks', async () => {

@@ -66,6 +66,21 @@ describe.each(strategies)('a save without an answer, under %s', (strategy) => {
     if (path === 'invoices') expect(await count('Typed-on')).toBe(1);
   });
 
+  test('that is refused once it arrives says so, at the field at fault', async () => {
+    const { editor, net, root } = await open('invoices/10');
+    await editor.edit();
+    addLine(root(), 'New', '1.999');
+    net.fault = 'writes';
+    await editor.save();
+    net.fault = undefined;
+    const { problem, mode } = await reaches(editor, ({ unconfirmed }) => !unconfirmed);
+    expect([problem.code, mode, [...root().rows('positions').at(-1).errors.keys()]]).toEqual([
+      'invalid',
+      'change',
+      ['unit_price'],
+    ]);
+  });
+
   test('a row that it added can be removed, and one that it removed can be restored', async () => {
     const before = await lines('invoices/5');
     const { editor, net, root } = await open('invoices/5');

@@ -21,7 +21,7 @@ const KEYPADS: Partial<Record<ValueKind, string>> = {
   date: 'numeric',
 };
 
-/** A choice must not be as ambiguous as the entry, so a month is named. */
+/** A date is offered with its month's name, since digits alone would be as ambiguous as what was typed. */
 function choiceText(kind: ValueKind, { format }: Notation, value: string): string {
   if (kind !== 'date' && !kind.startsWith('datetime')) return format(value);
   const [day = '', time] = value.split('T');

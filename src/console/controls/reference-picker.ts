@@ -22,7 +22,7 @@ export class ReferencePicker implements Control {
   private readonly key = h('span', { class: 'key', 'aria-hidden': 'true' });
   private readonly options: OptionList;
   private pause: ReturnType<typeof setTimeout> | undefined;
-  /** Counts what the user does, to tell a reply that it is out of date. */
+  /** Counts what the user does. A reply to an earlier search is ignored. */
   private epoch = 0;
   /** The list is as long as the service makes it, because the user has asked for more. */
   private long = false;

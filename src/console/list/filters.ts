@@ -7,7 +7,15 @@ import { captionOf } from '../view/labels.js';
 import { valueView } from '../view/value.js';
 import type { Filter, Test } from './list-address.js';
 
-const WORDS = { eq: 'is', ne: 'is not', gte: 'is at least', lte: 'is at most', gt: 'is above', lt: 'is below' };
+const WORDS = {
+  eq: 'is',
+  ne: 'is not',
+  gte: 'is at least',
+  lte: 'is at most',
+  gt: 'is above',
+  lt: 'is below',
+  contains: 'contains',
+};
 const TIME_WORDS = { ...WORDS, gte: 'is from', lte: 'is up to', gt: 'is after', lt: 'is before' };
 
 function wordsFor(column: ColumnDescription | undefined, test: Test, value?: string): string {
@@ -19,9 +27,16 @@ function wordsFor(column: ColumnDescription | undefined, test: Test, value?: str
 function conditionsOf({ comparable, nullable, reference, kind }: ColumnDescription): [Test, string?][] {
   const unordered = reference !== undefined || ['boolean', 'enum', 'uuid', 'binary'].includes(kind);
   const tests: Test[] = !comparable ? [] : unordered ? ['eq', 'ne'] : ['eq', 'ne', 'gte', 'lte', 'gt', 'lt'];
+  if (comparable && kind === 'text' && !reference) tests.unshift('contains');
   const nulls = nullable ? ['true', 'false'] : [];
   return [...tests.map((test): [Test] => [test]), ...nulls.map((value): [Test, string] => ['null', value])];
 }
+
+const isDay = (value: string): boolean => /^\d{4}-\d\d-\d\d$/.test(value);
+
+/** The service takes a date alone for its whole day, also in a column that has times. */
+const asDay = (column: ColumnDescription): ColumnDescription =>
+  column.kind.startsWith('datetime') ? { ...column, kind: 'date' } : column;
 
 export const canFilter = (column: ColumnDescription): boolean => conditionsOf(column).length > 0;
 
@@ -35,7 +50,8 @@ export function filterChip(
   const column = columns.find((each) => each.name === name);
   const caption = column ? captionOf(column) : name;
   const words = wordsFor(column, test, value);
-  const operand = test !== 'null' && (column ? valueView(column, value, references.get(column)) : value);
+  const shown = column && isDay(value) ? asDay(column) : column;
+  const operand = test !== 'null' && (shown && column ? valueView(shown, value, references.get(column)) : value);
   const remove = h('a', { href: without, 'aria-label': `Remove the filter ${caption} ${words}` }, '×');
   return h('li', { class: 'chip' }, h('span', {}, h('strong', {}, caption), ` ${words} `, operand), remove);
 }
@@ -116,7 +132,11 @@ export class FilterForm {
   private async apply(): Promise<void> {
     await this.control?.settle?.();
     const { column, test, value = this.input ?? (column.kind === 'text' ? '' : undefined) } = this.chosen;
-    if (typeof value === 'string') return this.done({ column: column.name, test, value });
+    if (typeof value === 'string') {
+      // The field reads a date alone as midnight, and shows midnight as a date alone.
+      const day = column.kind.startsWith('datetime') && /^(.{10})T00:00:00(?:[+-][\d:]+)?$/.exec(value)?.[1];
+      return this.done({ column: column.name, test, value: day || value });
+    }
     if (!this.control?.input.ariaInvalid) this.control?.ask(value?.problem ?? 'Enter a value.');
     this.control?.input.focus();
   }

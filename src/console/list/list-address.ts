@@ -1,6 +1,6 @@
 import type { ListQuery } from '../../client/index.js';
 
-export const TESTS = ['eq', 'ne', 'lt', 'lte', 'gt', 'gte', 'null'] as const;
+export const TESTS = ['eq', 'ne', 'lt', 'lte', 'gt', 'gte', 'contains', 'null'] as const;
 export type Test = (typeof TESTS)[number];
 
 export interface Filter {

@@ -35,7 +35,7 @@ function readDigits({ dateOrder }: Locale, digits: string): Reading {
   return value && dates.length === 1 ? { value } : askWhich(dates);
 }
 
-/** Day and month are in the locale's order if its own mark parts them. With another mark, they may be another's. */
+/** With the locale's own separator, day and month are in its order. Another separator may mean another order. */
 function readParts({ dateOrder, datePattern }: Locale, parts: Parts, mark: string): Reading {
   if (parts[0].length === 4) {
     const [value] = datesIn('ymd', parts);

@@ -46,7 +46,7 @@ export function readTime(locale: Locale, entry: string, iso = false): Reading {
   if (shift !== undefined || minute === undefined || hour > (rest === ':00:00' ? 24 : 23)) {
     return refuse(`Enter a time such as ${formatTime(locale, '14:30:00')}.`);
   }
-  // A leading zero is the 24-hour clock's.
+  // Only the 24-hour clock has a leading zero, so `02:30` is not ambiguous.
   const eitherHalf = locale.halves && onDial && !iso && !clock.startsWith('0');
   return eitherHalf ? askWhich([at(hour % 12), at((hour % 12) + 12)]) : { value: at(hour) };
 }

@@ -13,6 +13,7 @@ export class EntityBody {
     editing: false,
     references: new Map(),
     windows: new Map(),
+    errors: new Set(),
     unsettled: new Map(),
     redraw: (focus) => this.redraw(focus),
   };
@@ -52,6 +53,7 @@ export class EntityBody {
 
   private redraw(focus?: string): void {
     this.form.unsettled.clear();
+    this.form.errors.clear();
     fill(this.element, this.root && recordView(this.root, this.form));
     if (focus !== undefined) focusIn(document.getElementById(focus));
   }

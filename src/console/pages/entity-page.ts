@@ -24,7 +24,7 @@ const BADGES: Partial<Record<EditorMode, [text: string, tone: string]>> = {
   new: ['Not saved yet', 'own'],
 };
 
-/** Reading a long entity is work too. */
+/** These count as activity, so that a user who only reads a long entity keeps the lock. */
 const ACTIVITY = ['click', 'keydown', 'wheel', 'touchmove'];
 
 /** A page that is opened again must not announce a save again. */
@@ -136,7 +136,7 @@ class EntityPage {
     // Expiry is left out: it moves with each heartbeat, and a screen reader would read the whole region again.
     const held = [lock, ...holders].map((each) => each && [each.id, each.waiters]);
     const line = [place, state.reconnecting, state.outside];
-    // The offer stands for the user's own lock from the closed tab.
+    // The offer already tells of the closed tab's lock, so the user is not shown as a holder too.
     const others = offer ? holders.filter(({ user }) => user !== app.user) : holders;
     this.status.show([held, waiting, line, requests, offer, endsAt, problem?.code], () => [
       offer && offerNotice(app, editor, offer),

@@ -77,7 +77,7 @@ export class ListPage {
   /** @param query The address after its `?`. */
   show(query: string): void {
     const address = readAddress(query);
-    // The address of the user's own typing may arrive after more has been typed.
+    // Typing changes the address too, and the user may have typed more since. That text must not be overwritten.
     if (address.q !== this.address.q) this.search.value = address.q;
     if (address.cursors.length !== this.address.cursors.length) scrollTo(0, 0);
     this.address = address;

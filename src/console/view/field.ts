@@ -53,9 +53,18 @@ export function fieldView(row: Row, column: ColumnDescription, form: Form, label
     stored: row.added ? undefined : row.stored(name),
     text: () => (row.added && !row.changed(name) ? undefined : row.text(name)),
     unparsed: () => row.unparsed(name)?.text,
-    enter: (input) => (row.enter(name, input), reflect()),
+    enter(input) {
+      row.enter(name, input);
+      reflect();
+      for (const update of form.errors) update();
+    },
   };
-  const { element, input, settle } = new ControlView(entry, { targets, error });
+  const view = new ControlView(entry, { targets, error });
+  const { element, input, settle } = view;
+  const updateError = (): void => {
+    if (!row.errors.has(name) && form.errors.delete(updateError)) view.ask('');
+  };
+  if (error !== undefined) form.errors.add(updateError);
   const reflect = (): void => {
     input.classList.toggle('changed', row.changed(name));
     if (settle && row.unparsed(name)) form.unsettled.set(entry.id, settle);

@@ -15,7 +15,9 @@ export interface Form {
   references: References;
   /** By the table's label, so that a table keeps its place between display mode and change mode. */
   windows: Map<string, TableWindow>;
-  /** By field: what decides the meaning of typed text, where that takes a request. */
+  /** For each field that was drawn with an error: a function that removes the error once its row no longer has it. */
+  errors: Set<() => void>;
+  /** For each reference that has typed text: a function that looks the text up. */
   unsettled: Map<string, () => Promise<void>>;
   /** Draws the rows again, then puts the focus on the first control in the element with this id. */
   redraw: (focus?: string) => void;

@@ -20,7 +20,7 @@ export function rowsIn(value: Json | undefined): Data[] {
   return (Array.isArray(value) ? value : [value]).filter(isJsonObject);
 }
 
-/** A row as it was read, with what the user did to it kept apart, so that nothing else is ever sent. */
+/** A row as it was read, and what the user did to it. The two are kept apart, so that only the user's changes are sent. */
 export class DraftRow {
   /** Names the row's elements on the page. A merge hands it on, so that the focus stays where it is. */
   id = `row${++rowCount}`;
@@ -32,6 +32,8 @@ export class DraftRow {
   readonly contested = new Set<string>();
   /** By column name; the empty name is the row as a whole. */
   readonly errors = new Map<string, string>();
+  /** The columns whose errors come from a rule over several of them. A change to one may satisfy it. */
+  readonly blamedTogether = new Set<string>();
   conflict: RowConflict | undefined;
   removed = false;
   /** Undefined if there is no such save, or it left the row alone, or the row was added after it. */
@@ -85,7 +87,7 @@ export class DraftRow {
   editable({ name, kind, readOnly, hasDefault, scope }: ColumnDescription): boolean {
     if (scope && this.base) return false;
     if (readOnly || !this.type.key.includes(name)) return !readOnly;
-    // A number typed over a sequence would collide with one that it gives out later.
+    // If the user typed a key that a sequence normally gives, the sequence would later give the same one again.
     const generated = hasDefault && this.type.key.length === 1 && kind !== 'text';
     return !this.base && !generated;
   }
@@ -95,6 +97,7 @@ export class DraftRow {
     if (text === undefined || (this.base && text === this.stored(column))) this.typed.delete(column.name);
     else this.typed.set(column.name, text);
     this.errors.delete(column.name);
+    if (this.blamedTogether.has(column.name)) for (const name of this.blamedTogether) this.errors.delete(name);
   }
 
   /** Notes the input of this row and those below it as sent. */

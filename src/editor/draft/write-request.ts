@@ -16,7 +16,7 @@ function mayShareKey(added: DraftRow, stored: DraftRow): boolean {
   });
 }
 
-/** The `data` of a write, holding only what the user changed, and the way back from a refusal to its field. */
+/** The `data` of a write, with only what the user changed. It also finds the field that a refusal points at. */
 export class WriteRequest {
   readonly data: Data;
   /** False if a field cannot be sent. That field then has an error. */
@@ -28,7 +28,7 @@ export class WriteRequest {
     private readonly root: DraftRow,
     pointer: string,
   ) {
-    for (const row of root.walk()) row.errors.clear();
+    for (const row of root.walk()) for (const marks of [row.errors, row.blamedTogether]) marks.clear();
     this.data = this.dataOf(root, pointer);
   }
 
@@ -41,6 +41,7 @@ export class WriteRequest {
       const [row, column = ''] = this.places.get(pointer) ?? [];
       if (!row || (row === this.root && column === '')) return [sentence(detail)];
       row.errors.set(column, detail);
+      if (error.constraint !== undefined) row.blamedTogether.add(column);
       return [];
     });
   }

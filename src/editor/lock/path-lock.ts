@@ -80,9 +80,10 @@ export class PathLock {
       return true;
     }
     this.seen = result.holders;
-    if (result.external) throw new Refusal('held-outside', `${holderOutside(result)} holds it. Try again in a moment.`);
+    if (result.external)
+      throw new Refusal('held-outside', `${holderOutside(result)} was holding it. Try again in a moment.`);
     if (this.seen.length === 0)
-      throw new Refusal('others-waiting', 'Others are waiting for it. Try again in a moment.');
+      throw new Refusal('others-waiting', 'Others were waiting for it. Try again in a moment.');
     return false;
   }
 

@@ -55,6 +55,6 @@ export async function waitInLine(line: Line): Promise<ClientLock> {
   }
   throw new Refusal(
     'holds-another',
-    'This tab holds another lock, so you are not in line. Save or cancel that edit first.',
+    'A tab cannot wait while it holds another lock. Finish that edit, or wait in another tab.',
   );
 }

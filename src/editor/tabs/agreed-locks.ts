@@ -17,7 +17,10 @@ interface Claim {
   lost: AbortController;
 }
 
-/** Locks by asking the other tabs. A busy tab may answer late; of two holders, the one with the higher id then yields. */
+/**
+ * Stands in for Web Locks on plain HTTP. A tab takes a name if no other tab objects in time. A busy tab may object too
+ * late, so that two hold the name. The one with the higher id then gives it up.
+ */
 export class AgreedLocks implements TabLocks {
   private readonly id = randomId();
   private readonly channel = new BroadcastChannel('entity-lock-tab-locks');

@@ -12,7 +12,8 @@ const nameOf = (tab: string): string => `entity-lock-tab:${tab}`;
 export const isOpen = (locks: TabLocks, tab: string): Promise<boolean> => locks.isHeld(nameOf(tab));
 
 /**
- * Tells a reload from a duplicate, whose original is still open. A duplicate drops what was copied into `own`.
+ * A reloaded tab and a duplicated tab both find an id in their storage. Only for the duplicate is that id still held
+ * by an open tab. It then clears `own`, so that it does not share the original's session.
  * @returns The tab's id, which a reload keeps.
  */
 export async function claimTab(locks: TabLocks, own: ScopedStorage, closed: AbortSignal): Promise<string> {
