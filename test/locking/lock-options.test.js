@@ -182,6 +182,21 @@ describe.each(strategies)('the options of a lock under %s', (strategy) => {
       expect(await api.locks()).toEqual([]);
     });
 
+    test('one that never returns fails its request, and frees the rows', () => {
+      const options = {
+        databaseTimeoutMs: 3000,
+        lockTimeoutMs: 1000,
+        beforeLock: { invoices: () => new Promise(() => {}) },
+      };
+      return withService(database, { strategy, ...options }, async (own) => {
+        const { token } = await own.service.openSession({ user: 'ann' });
+        await expect(own.service.lock(token, { paths: ['invoices/19'] })).rejects.toThrow(
+          'beforeLock of invoices ran for 1500 ms',
+        );
+        expect(await database.blocks("UPDATE invoices SET customer = 'x' WHERE id = 19")).toBe(false);
+      });
+    });
+
     test('one for a type that the model lacks stops the start', () =>
       expect(withService(database, { strategy, beforeLock: { invoice: () => {} } }, () => {})).rejects.toThrow(
         'beforeLock: the model has no root type "invoice"',

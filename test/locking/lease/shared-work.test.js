@@ -94,6 +94,7 @@ describe('grants', () => {
       expect(await outcomesOf(await askAtOnce([7, 8], {}, small))).toEqual(['invoices/7', 'invoices/8']);
       expect(trips(/count\(\*\) FROM entity_lock\.locks(\)| WHERE fence)/i)).toEqual(trips(STORES_LEASE));
       expect(trips(STORES_LEASE)).toHaveLength(1);
+      expect(trips(READS_LEASES)).toEqual([]);
       const outcomes = await outcomesOf(await askAtOnce([9, 10, 11], {}, small));
       expect(outcomes.filter((outcome) => outcome === 'capacity')).toHaveLength(2);
     }));
