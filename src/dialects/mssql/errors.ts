@@ -11,7 +11,8 @@ const FATAL_SEVERITY = 20;
 const NUMBERS: [FailureKind, number[]][] = [
   ['busy', [1222, LOCKED_ERROR]],
   // With 13535, a temporal table refuses a row that changed after the transaction began. A new transaction may write it.
-  ['deadlock', [1205, 3960, 3961, 13535, DEADLOCK_ERROR]],
+  // With 601, rows moved while a read with NOLOCK was scanning them.
+  ['deadlock', [601, 1205, 3960, 3961, 13535, DEADLOCK_ERROR]],
   ['duplicate', [2601, 2627]],
   // Overflow, conversion, NULL, constraints, truncation, row and index size, and a trigger's ROLLBACK.
   [

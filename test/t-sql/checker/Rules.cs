@@ -5,8 +5,13 @@ sealed class Rules(string[] functions)
 {
     static readonly string[] Forbidden = ["HOLDLOCK", "SERIALIZABLE", "NOLOCK", "READUNCOMMITTED"];
 
-    /// <summary>Two of the service's own tables need one: a poll must not wait, and an upsert must lock a missing key.</summary>
-    static readonly (string Table, string Hint)[] Allowed = [("entity_lock.finished_locks", "NOLOCK"), ("entity_lock.notes", "HOLDLOCK")];
+    /// <summary>Some of the service's own tables need one: a poll must not wait, and an upsert must lock a missing key.</summary>
+    static readonly (string Table, string Hint)[] Allowed =
+    [
+        ("entity_lock.finished_locks", "NOLOCK"),
+        ("entity_lock.waiters", "NOLOCK"),
+        ("entity_lock.notes", "HOLDLOCK"),
+    ];
 
     /// <summary>The server takes one hint of each group on a table.</summary>
     static readonly string[][] Exclusive =
