@@ -1,8 +1,11 @@
+import { loadModel, openDatabase } from '../../dist/service/open-model.js';
+import { resolveLimits } from '../../dist/service/settings.js';
+import { guardFindings } from '../../dist/tools/check/guards.js';
 import { releaseNamed } from '../release/releases.js';
 import * as released from '../release/inputs.js';
 import { useCli } from '../support/cli.js';
 import { createDatabase, either, engine } from '../support/database.js';
-import { writeOutcome } from '../support/guard.js';
+import { installGuard, writeOutcome } from '../support/guard.js';
 
 const cli = useCli();
 const onPostgres = engine === 'postgres' ? test : test.skip;
@@ -25,8 +28,20 @@ const run = (command, entities, url = database.url) =>
     ...['--database-url', url],
     ...(entities ? ['--config', cli.file(JSON.stringify({ entities }))] : []),
   ]);
-/** What `check` says of the guard. */
-const checked = async (entities) => (await run('check', entities)).stdout.match(/^-- .*guard.*/gm) ?? [];
+const install = (entities) => installGuard(database, { entities });
+
+/** What `check` finds about the guard, without the cost of starting the command line. */
+async function checked(entities) {
+  const opened = await openDatabase(database.url, resolveLimits({}, 'transaction'), 'transaction');
+  try {
+    const model = await loadModel(opened, { entities });
+    const findings = await guardFindings(opened, model, await opened.dialect.readCatalogue(opened.query));
+    return findings.map(({ severity, problem }) => `${severity}: ${problem}`);
+  } finally {
+    await opened.close();
+  }
+}
+
 const guards = async () =>
   Number(
     await database.value(
@@ -53,12 +68,12 @@ test('after the root is renamed, inserts pass, check finds the stale guard, and 
 
 test("a model's commands leave another model's guard, and remove without a model takes all", async () => {
   const others = { others: { table: 'others' } };
-  await run('guard install', others);
+  await install(others);
   await run('guard install', heads('heads', {}));
-  expect(await checked(heads())).toContainEqual(expect.stringMatching(/Advice: The guard is missing.* on \w+\.items/));
-  await run('guard install', heads());
+  expect(await checked(heads())).toContainEqual(expect.stringMatching(/advice: The guard is missing.* on \w+\.items/));
+  await install(heads());
   expect(await checked(heads('heads', {}))).toEqual([
-    expect.stringMatching(/Advice: .*items was made .* another model/),
+    expect.stringMatching(/advice: .*items was made .* another model/),
   ]);
   expect((await run('guard remove', heads('heads', {}))).stdout).toMatch(/from 2 table.*\n1 table\(s\) keep/);
   expect((await run('guard remove')).stdout).toBe('Removed the guard from 1 table(s).\n');
@@ -66,7 +81,7 @@ test("a model's commands leave another model's guard, and remove without a model
 });
 
 test('check finds a trigger that is switched off', async () => {
-  await run('guard install', heads());
+  await install(heads());
   const name = either(
     'entity_lock_guard',
     await database.value(either('SELECT 1', `SELECT name FROM sys.triggers WHERE name LIKE '%items%'`)),
@@ -76,7 +91,7 @@ test('check finds a trigger that is switched off', async () => {
 });
 
 onPostgres('after a column is renamed, a write passes with a warning', async () => {
-  await run('guard install', heads());
+  await install(heads());
   await database.query('ALTER TABLE items RENAME head_id TO top_id');
   expect(await insert()).toBe('passed');
   expect(await checked(heads())).toContainEqual(expect.stringMatching(/stale: it reads the column head_id/));
@@ -86,10 +101,10 @@ onPostgres('check finds a partition that was attached later, and still passes', 
   await database.query(`CREATE TABLE days (id int PRIMARY KEY) PARTITION BY LIST (id);
     CREATE TABLE days_1 PARTITION OF days FOR VALUES IN (1)`);
   const days = { days: { table: 'days' } };
-  await run('guard install', days);
+  await install(days);
   await database.query('CREATE TABLE days_2 PARTITION OF days FOR VALUES IN (2)');
   expect(await run('check', days)).toMatchObject({ code: 0, stdout: expect.stringContaining('on public.days_2.') });
-  await run('guard install', days);
+  await install(days);
   expect(await checked(days)).toEqual([]);
 });
 
@@ -108,7 +123,7 @@ onPostgres("check finds what the guard's owner lacks, and its SQL mends it", asy
   expect([await insert(), await checked(heads())]).toEqual(['passed', []]);
 
   await database.query('ALTER TABLE heads ENABLE ROW LEVEL SECURITY');
-  expect(await checked(heads())).toEqual([expect.stringMatching(/Advice: .*row security may hide rows of heads/)]);
+  expect(await checked(heads())).toEqual([expect.stringMatching(/advice: .*row security may hide rows of heads/)]);
   expect(await writeOutcome(database, 'SET LOCAL row_security = off; INSERT INTO items VALUES (1, 1)')).toBe('passed');
 });
 
@@ -116,11 +131,9 @@ test('a guard of the release passes check with advice, fails it once stale, and 
   await database.drop();
   database = await createDatabase(released.schema);
   await database.query(releaseNamed('0.1.0').text(`${engine}/guard.sql`));
-  expect(await checked(released.model.entities)).toEqual([expect.stringMatching(/Advice: .* an earlier release/)]);
+  expect(await checked(released.model.entities)).toEqual([expect.stringMatching(/advice: .* an earlier release/)]);
   await database.query(either('ALTER TABLE heads RENAME TO tops', `EXEC sp_rename 'heads', 'tops', 'OBJECT'`));
-  expect(await checked(released.model.entities)).toContainEqual(
-    expect.stringMatching(/^-- The guard of \w+\.items is stale/),
-  );
+  expect((await run('check', released.model.entities)).stdout).toMatch(/^-- The guard of \w+\.items is stale/m);
   expect((await run('guard remove')).code).toBe(0);
   expect(await guards()).toBe(0);
 });

@@ -255,6 +255,7 @@ GO
 GRANT EXECUTE ON entity_lock.enter TO public;
 GRANT EXECUTE ON entity_lock.finish TO public;
 GRANT EXECUTE ON entity_lock.holder TO public;
+GRANT EXECUTE ON entity_lock.is_over TO public;
 
 -- Negative, because an instance refuses to start if the highest version is one that it does not know.
 INSERT INTO entity_lock.migrations (version) VALUES (-3);
