@@ -706,7 +706,8 @@ components:
       additionalProperties: true
       description: |
         Columns under their database names, and children under their model names. In a write, what is left out stays as
-        it is, and a given collection is the whole collection.
+        it is, and a given collection is the whole collection. A child with `"$new": true` replaces a stored one that has
+        its key, and inherits nothing from it.
     Entity:
       type: object
       required: [path, version, data]
