@@ -23,7 +23,7 @@ function claim(payload: JWTPayload, name: string): unknown {
   value = payload;
   for (const key of name.split('.')) {
     if (value === undefined || value === null) break;
-    // Text or a list where an object should be. Wrapped, it grants nothing, and its restrictions still count.
+    // Here is text or a list where an object should be. Wrapped in an object it grants no right, but its restrictions count.
     if (typeof value !== 'object' || (Array.isArray(value) && !(key in value))) return { misplaced: value };
     value = (value as JWTPayload)[key];
   }

@@ -1,4 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
+import { markHeavyWork } from '../support/heavy-work.js';
 import { DatabaseError } from './database-error.js';
 
 /** The drivers keep a whole reply in the heap, and decode a value before anybody can look at its size. */
@@ -40,6 +41,7 @@ export class ReplyMeter {
     const wasLarge = !this.ended && largeReplies.has(this);
     this.ended = true;
     if (!wasLarge) return;
+    markHeavyWork();
     // A reply can end while it is paused, if the driver had the rest of it already.
     this.stream.resume();
     setImmediate(() => {

@@ -5,6 +5,7 @@ import type { Timeouts } from '../database/connection.js';
 import type { Dialect } from '../dialects/dialect.js';
 import type { Transaction } from '../database/transaction.js';
 import { type EntityType, type Model, rootType } from '../model/entity-type.js';
+import { letOthersIn } from '../support/heavy-work.js';
 import { itemAt, zip } from '../support/lists.js';
 import { notFound, parsePath, Path } from '../model/path.js';
 import type { Viewer } from '../model/viewer.js';
@@ -168,10 +169,12 @@ export class EntityStore {
       this.runner.write(work, extent, locked, locking),
     );
 
+    await letOthersIn();
     // A value that came back altered is a trigger's work, or shows that its column's type has changed. The delete of a
     // whole entity may have met a new cascade. Only in these two cases is the catalogue checked.
     const [doubtful] = extent.results.filter((root, index) => !verify(root, readBack[index]) || root.deleted);
     if (doubtful) await confirm(doubtful);
+    await letOthersIn();
     return readBack.filter((row) => row !== undefined);
   }
 

@@ -6,6 +6,7 @@ import { clauseOf } from '../api/setup-error.js';
 import type { Data } from '../api/types.js';
 import { encodingOf } from '../model/file/model-file.js';
 import { Budget, type Release } from '../service/write/budget.js';
+import { heavyStep } from '../support/heavy-work.js';
 import { whenCallerLeaves } from './caller-leaves.js';
 import { type JsonLimits, requireWithinLimits } from './json-limits.js';
 import { receive } from './receive.js';
@@ -16,6 +17,7 @@ const utf8 = new TextDecoder('utf-8', { fatal: true });
 
 export const DEFAULT_BODY_BYTES = 16 * 1024 * 1024;
 const SMALL_BODY_BYTES = 256 * 1024;
+const LARGE_BODY_BYTES = 1024 * 1024;
 
 /**
  * The bytes of the write bodies that may be held in parsed form at one time. Parsing can make a body about 32 times as
@@ -121,6 +123,8 @@ export class BodyReader {
     if (!Buffer.isBuffer(body)) requireShortNumbers(body);
     else if (body.length === 0) return {};
     else {
+      const large = body.length > LARGE_BODY_BYTES;
+      if (large) await heavyStep();
       let text: string | undefined = decode(body, type);
       requireWithinLimits(text, this.limits);
       const { parsed } = this.limits;
@@ -131,6 +135,7 @@ export class BodyReader {
         shares.parsed = await parsed.take(body.length, this.timeoutMs, whenCallerLeaves(response));
         if (!shares.parsed) throw busy();
       }
+      if (large) await heavyStep();
       body = parse(text ?? decode(body, type));
     }
     if (!isJsonObject(body)) throw malformed('The body must be a JSON object.');

@@ -12,7 +12,7 @@ export interface Reply {
   headers?: Record<string, string>;
 }
 
-/** Not through `response.json`, which would answer 304: an ETag covers the data, not its locks. */
+/** `response.json` would answer 304 for a known ETag. That would be wrong, since an ETag covers the data but not its locks. */
 export function send(
   response: Response,
   { status, body, headers }: Reply,

@@ -9,7 +9,7 @@ export function authorityOf(target: string): string | undefined {
   return ABSOLUTE.exec(target)?.[1];
 }
 
-/** Not decoded. In a router, a request's `url` is below the router's prefix. */
+/** The target's path, still percent-encoded. In a router, a request's `url` lacks the router's prefix. */
 export function pathnameOf(target: string): string {
   const local = target.startsWith('/') ? target : target.replace(ABSOLUTE, '');
   const query = local.indexOf('?');

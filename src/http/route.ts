@@ -3,6 +3,7 @@ import type { Data } from '../api/types.js';
 import type { Extension } from '../locking/strategy.js';
 import type { RunningService } from '../service/running-service.js';
 import { withTrace } from '../service/trace.js';
+import { letOthersIn } from '../support/heavy-work.js';
 import { BodyReader, type Shares } from './body.js';
 import type { Authenticate } from '../access/credentials.js';
 import { repeatOf } from './idempotency.js';
@@ -70,6 +71,7 @@ export function routeMaker(service: RunningService, authenticate: Authenticate, 
           const body = request.method === 'GET' ? {} : await bodies.read(request, response, shares);
           const reply = await handler({ request, response, who, body });
           if (who.replayed) response.setHeader('Idempotency-Replayed', 'true');
+          if (reply?.body) await letOthersIn();
           if (reply) send(response, reply);
         } catch (error) {
           sendProblem(response, error, service.logger);

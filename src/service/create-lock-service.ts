@@ -40,7 +40,7 @@ export interface LockServiceOptions<Model extends ModelTypes = ModelTypes> exten
 
 const SAME_WARNING_MS = 5000;
 
-/** While the database is away every request and every timer fails alike. One line in a while says so. */
+/** While the database is away, every request and timer fails alike. So such failures are logged only once in a while. */
 function reporter(logger: Logger): (error: unknown) => void {
   let quietUntil = 0;
   return (error) => {

@@ -31,7 +31,7 @@ export interface Caller {
   types?: string[] | null;
   /** What the model's `scope` and `context` take their values from. A type whose `scope` needs one that is missing is refused. */
   claims?: Record<string, unknown>;
-  /** A back end that sees every row, whatever the model's `scope`. It has no claims. Only `true` counts. */
+  /** With `true`, the caller is a back end that has no claims and sees every row, whatever the model's `scope`. */
   trusted?: boolean;
   /** Only an admin is told of other applications, in `outside` and `blocking`. Default true. */
   admin?: boolean;

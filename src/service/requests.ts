@@ -47,7 +47,7 @@ const text = (longest: number): z.ZodString =>
 const filled = (longest: number): z.ZodString =>
   text(longest).refine((value) => value.trim() !== '', 'must not be empty');
 
-/** Other languages write a whole number as `30.0`. */
+/** A whole number, which a client in another language may have written as `30.0`. */
 const whole = (least: number, most: number): z.ZodType<number> =>
   z.preprocess((value) => (value instanceof ExactNumber ? Number(value.text) : value), z.int().min(least).max(most));
 

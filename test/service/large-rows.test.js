@@ -56,3 +56,13 @@ describe.each(strategies)('under %s', (strategy) => {
     expect((await api.data('files/5')).pages).toEqual([]);
   });
 });
+
+describe('large replies of the database', () => {
+  const api = useService(database, { model });
+
+  test('are read one after another, and each arrives whole', async () => {
+    await database.query(`INSERT INTO files (id, body) VALUES (30, ${text(6_000_000)})`);
+    const read = await Promise.all([30, 30, 30, 0].map((id) => api.service.read(`files/${id}`)));
+    expect(read.map(({ data }) => data.body.length)).toEqual([6_000_000, 6_000_000, 6_000_000, 3000]);
+  });
+});

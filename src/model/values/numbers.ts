@@ -10,6 +10,8 @@ interface Decimal {
 }
 
 const NOT_FINITE = ['NaN', 'Infinity', '-Infinity'];
+/** Spelled as an unlimited `numeric` prints it. An array can hold millions, so these are not taken apart. */
+const PLAIN_DECIMAL = /^(?:0|-?[1-9]\d{0,99})(?:\.\d{1,99})?$/;
 const MAX_DIGITS_BEFORE_POINT = 131072;
 const MAX_DIGITS_AFTER_POINT = 16383;
 
@@ -125,6 +127,7 @@ export function decimalCodec({ precision, scale, range, allowsNotFinite }: Decim
     encode(value) {
       const text = spelling(value);
       if (allowsNotFinite && NOT_FINITE.includes(text)) return text;
+      if (precision === undefined && scale === undefined && !range && PLAIN_DECIMAL.test(text)) return text;
       const number = parseDecimal(text);
       if (!number) throw expected('a decimal with a point and no separators, such as "1234.56"', value);
       if (number.digits !== '' && -number.exponent > after) {

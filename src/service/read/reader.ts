@@ -24,7 +24,7 @@ import { badCursor } from './paging.js';
 
 const READ_ATTEMPTS = 10;
 const LONGEST_PAUSE_MS = 50;
-/** For a requester who sees only some locks, since most of a batch may be hidden from it. */
+/** A requester who sees only some locks reads them in large batches, since most of a batch may be hidden from it. */
 const LOCKS_PER_SCOPED_BATCH = 1001;
 
 export interface CheckedLockQuery {
@@ -223,7 +223,8 @@ export class Reader {
     const { snapshots } = this.database.dialect;
     const read = async (): Promise<EntityState | undefined> =>
       (await this.store.tree.read(this.store.work(transaction, viewer), path, 'display', snapshots))?.toState();
-    // Ahead of the shared locks, since it may wait for a save that has ended its lease and has yet to write.
+    // The locks are read before the rows. This read may wait for a save that has ended its lease but has yet to write,
+    // and that save must not find our shared row locks in its way.
     const locks = this.strategy.queries.on([path.text], transaction);
     const first = read();
     // Shared locks stop changes to rows but not new rows. If a second read agrees, none came in between.

@@ -7,7 +7,7 @@ interface Waiting {
 }
 
 /**
- * Memory that requests share. Large shares take turns, first come, first served, and one above the capacity runs
+ * Memory that requests share. Large shares are granted in order of arrival, and one above the capacity runs
  * alone. Small shares have a reserve of an eighth more, so that ordinary requests do not wait behind large ones.
  */
 export class Budget {

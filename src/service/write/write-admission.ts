@@ -1,10 +1,13 @@
 import { EntityLockError } from '../../api/error.js';
 import type { Model } from '../../model/entity-type.js';
+import { heavyStep, letOthersIn } from '../../support/heavy-work.js';
 import { Budget } from './budget.js';
 import type { Limits } from '../settings.js';
 import { WRITE_MEMORY, WriteSize } from './write-size.js';
 
-/** One for the process, as the heap is. */
+const HEAVY_BYTES = 16 * 1024 * 1024;
+
+/** There is one budget for the process, since there is one heap. */
 const memory = new Budget(WRITE_MEMORY);
 
 export interface WriteSetting {
@@ -24,12 +27,14 @@ export async function admitWrite<Value>(
   changes: unknown,
   write: () => Promise<Value>,
 ): Promise<Value> {
+  await letOthersIn();
   const size = new WriteSize(model, limits.maxRows);
   if (Array.isArray(changes)) for (const change of changes) size.addChange(change);
   const release = memory.tryTake(size.bytes) ?? (await memory.take(size.bytes, limits.databaseTimeoutMs, closing));
   if (!release)
     throw new EntityLockError('capacity', 'The service is busy with other large writes. Try again shortly.');
   try {
+    if (size.bytes > HEAVY_BYTES) await heavyStep();
     return await write();
   } finally {
     release();

@@ -83,7 +83,7 @@ export class WriteSize {
     }
   }
 
-  /** Without recursion, since the library's callers are not held to a depth. A circular value ends at the limit. */
+  /** This does not recurse, since a library caller's value can have any depth. A circular value ends by passing the limit. */
   private addValue(whole: Json | undefined): void {
     if (typeof whole !== 'object') return this.addCharacters(typeof whole === 'string' ? whole.length : 0);
     const pending: Json[] = [whole];
