@@ -20,7 +20,8 @@ export interface SessionSql {
   find(tokenHashes: string[]): Statement;
   /**
    * Waits for any heartbeat that holds these sessions' rows, and returns the id and expiry of those that are then live.
-   * The others are over for good, since a later heartbeat reads a later time. It needs a `write` transaction.
+   * The others are left out, or have NULL for an expiry. They are over for good, since a later heartbeat reads a later
+   * time. It needs a `write` transaction.
    */
   confirm(ids: string[]): Statement;
   /** Moves the expiry to this many milliseconds from now, if that is sooner. */

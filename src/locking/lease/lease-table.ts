@@ -99,7 +99,8 @@ export class LeaseTable {
   async liveSessions(ids: string[], transaction?: Transaction): Promise<Map<string, number>> {
     const query: Query = (statement) => transaction?.execute(statement) ?? this.database.write(statement);
     const results = await inShares(query, ids, (share) => this.sql.sessions.confirm(share));
-    return new Map(decodeRows(results, { id: 'text', expiresAt: 'number' }).map((row) => [row.id, row.expiresAt]));
+    const rows = decodeRows(results, { id: 'text', expiresAt: 'number?' });
+    return new Map(rows.flatMap(({ id, expiresAt }) => (expiresAt === null ? [] : [[id, expiresAt]])));
   }
 
   /**

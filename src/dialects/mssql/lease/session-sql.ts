@@ -38,9 +38,10 @@ export const sessionSql: SessionSql = {
     SELECT s.token_hash, s.id, s.user_name, s.ttl_seconds, ${milliseconds('s.expires_at')}
     FROM entity_lock.sessions AS s WITH (FORCESEEK) WHERE s.token_hash IN ($1) AND ${SESSION_LIVE}`),
 
+  // The test is in the select list, so that no plan can pass over a row on its old values without waiting for it.
   confirm: statement(`
-    SELECT s.id, ${milliseconds('s.expires_at')} FROM entity_lock.sessions AS s WITH (UPDLOCK, FORCESEEK)
-    WHERE s.id IN ($1) AND ${SESSION_LIVE}`),
+    SELECT s.id, CASE WHEN ${SESSION_LIVE} THEN ${milliseconds('s.expires_at')} END
+    FROM entity_lock.sessions AS s WITH (UPDLOCK, FORCESEEK) WHERE s.id IN ($1)`),
 
   shorten: statement(`
     UPDATE entity_lock.sessions SET expires_at = CASE WHEN expires_at > ${later('$2')} THEN ${later('$2')} ELSE expires_at END
