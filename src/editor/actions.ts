@@ -45,7 +45,7 @@ export class Actions {
   async wait(action: (watch: (wait: Promise<void>) => void) => Promise<void> | void): Promise<void> {
     let over: Promise<void> | undefined;
     await this.run(async () => {
-      await action((wait) => (over = wait.catch((error: unknown) => this.fail(error))));
+      await action((wait) => void (over = wait.catch((error: unknown) => this.fail(error))));
       return true;
     });
     await over;

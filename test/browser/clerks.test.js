@@ -60,6 +60,20 @@ async function fill(page, row, values) {
   for (const [name, value] of Object.entries(values)) await field(page, `${row}, ${name}`).fill(value);
 }
 
+/** Firefox's driver numbers every click as the first, so there a script makes the event. */
+async function secondClick(page, x, y) {
+  if (inFirefox()) {
+    const init = { detail: 2, bubbles: true, cancelable: true };
+    return page.evaluate(
+      ([x, y, init]) => document.elementFromPoint(x, y).dispatchEvent(new MouseEvent('click', init)),
+      [x, y, init],
+    );
+  }
+  await page.mouse.move(x, y);
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
+}
+
 test('what is saved is what the form showed', async () => {
   const page = await open('orders/1', GERMAN);
   await edit(page);
@@ -168,15 +182,10 @@ test('a double click, or a second Enter, is one action', async () => {
   async function doubleClick(name, effect) {
     await button(page, name).click({ trial: true });
     const { x, y, width, height } = await button(page, name).boundingBox();
-    // Firefox's driver cannot send a second click by itself, so there the two come together.
-    await button(page, name).click({ clickCount: inFirefox() ? 2 : 1 });
+    await press(page, name);
     await effect.waitFor();
     await page.locator('.work').waitFor({ state: 'detached' });
-    if (!inFirefox()) {
-      await page.mouse.move(x + width / 2, y + height / 2);
-      await page.mouse.down({ clickCount: 2 });
-      await page.mouse.up({ clickCount: 2 });
-    }
+    await secondClick(page, x + width / 2, y + height / 2);
     expect([await effect.count(), await page.locator('.work, dialog').count()]).toEqual([1, 0]);
   }
   await doubleClick('Edit', page.getByText('Change mode'));

@@ -54,7 +54,9 @@ class User {
     this.entered.set(name, '1');
   }
 
-  type(editor) {
+  async type(editor) {
+    // Until then, a line that may be stored already is on the form twice.
+    await this.settle(editor);
     const row = this.random.pick(
       linesOf(editor.getSnapshot()).filter((each) => this.entered.has(each.text('description'))),
     );
@@ -203,7 +205,7 @@ describe.each(strategies)('under %s', (strategy) => {
         await user.checkNothingIsLost();
         if (random.chance(5)) await user.checkClaims();
         // A restart matters most while a save has no answer.
-        if (!random.chance(user.drafts.some(({ confirming }) => confirming) ? 10 : 1)) continue;
+        if (!random.chance(user.drafts.some(({ confirming }) => confirming) ? 10 : 1) && step !== 75) continue;
         world.log.push(`restart ${++counts.restarts}`);
         await api.stop();
         await start();
