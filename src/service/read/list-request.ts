@@ -68,7 +68,7 @@ function calendarNamed(timeZone: string): Intl.DateTimeFormat {
 /** @param timeZone If it is given, a date on a timestamp column stands for its whole day. */
 export function testsOf(type: EntityType, filter: [string, ColumnFilter][], timeZone?: string): Test[] {
   const count = filter
-    .flatMap(([, tests]) => Object.values(tests).flat())
+    .flatMap(([, tests]) => Object.values<unknown>({ ...tests }).flat())
     .filter((value) => value !== undefined).length;
   if (count > MAX_TESTS) throw badQuery(`filter: a list takes at most ${MAX_TESTS} tests.`);
   const calendar = timeZone === undefined ? undefined : calendarNamed(timeZone);
