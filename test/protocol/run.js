@@ -90,16 +90,16 @@ function checkAll() {
 function explain(safeguard) {
   if (!Object.hasOwn(SAFEGUARDS, safeguard)) throw new Error(`Name one of ${Object.keys(SAFEGUARDS).join(', ')}.`);
   const parts = `${SAFEGUARDS[safeguard][1]} ${safeguard}`;
-  pan(parts, '-n');
-  console.log(pan(parts, '-r', '-n'));
+  pan(parts, '-n', '-i', '-m200', '-w18');
+  console.log(pan(parts, '-r', '-n').replace(/^global vars:.*/ms, ''));
 }
 
 try {
   const [safeguard] = process.argv.slice(2);
   copyFileSync(MODEL, join(folder, 'leases.pml'));
   execute('spin', ['-a', 'leases.pml']);
-  // A search by breadth is slower, and finds the shortest interleaving.
-  execute('gcc', ['-O2', '-w', '-DSAFETY', '-DNOFAIR', ...(safeguard ? ['-DBFS'] : []), '-o', 'pan', 'pan.c']);
+  // With REACH and -i, the search goes on until it has the shortest interleaving.
+  execute('gcc', ['-O2', '-w', '-DSAFETY', '-DNOFAIR', ...(safeguard ? ['-DREACH'] : []), '-o', 'pan', 'pan.c']);
   if (safeguard) explain(safeguard);
   else checkAll();
 } finally {
