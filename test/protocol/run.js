@@ -91,7 +91,7 @@ function explain(safeguard) {
   if (!Object.hasOwn(SAFEGUARDS, safeguard)) throw new Error(`Name one of ${Object.keys(SAFEGUARDS).join(', ')}.`);
   const parts = `${SAFEGUARDS[safeguard][1]} ${safeguard}`;
   pan(parts, '-n', '-i', '-m200', '-w18');
-  console.log(pan(parts, '-r', '-n').replace(/^global vars:.*/ms, ''));
+  console.log(pan(parts, '-r').replace(/^#processes.*/ms, ''));
 }
 
 try {
