@@ -15,6 +15,7 @@ export function editInvoice(session, id, edit) {
     await sequelize.transaction(async (transaction) => {
       await sequelize.query('SELECT entity_lock.enter($1, $2)', { bind: [lockId, sessionToken], transaction });
       await invoice.save({ transaction });
+      await sequelize.query('SELECT entity_lock.finish($1, $2)', { bind: [lockId, sessionToken], transaction });
     });
   });
 }
