@@ -26,6 +26,8 @@ export class TrackedLock implements ClientLock {
   private state: State = 'held';
   /** Saves and unlocks under way. Their own replies say how the lock ends. */
   private readonly requests = new Set<Promise<unknown>>();
+  /** A second check that misses the lock waits for this, so that the loss is signalled by the time that either ends. */
+  private askingWhy: Promise<void> | undefined;
   /** How many of those saves would end the lock. */
   private lastSaves = 0;
   /** The key that the caller gave with the last save. */
@@ -127,8 +129,12 @@ export class TrackedLock implements ClientLock {
    */
   async missed(reason: LostReason | undefined): Promise<void> {
     if (!this.held) return this.end();
-    if (this.requests.size > 0) return;
+    if (this.requests.size > 0) return this.askingWhy;
     if (reason) return this.end(new EntityLockError('lock-lost', `The lock has ended: ${reason}.`, { reason }));
+    return (this.askingWhy = this.askWhy());
+  }
+
+  private async askWhy(): Promise<void> {
     const options = { token: this.token, body: { changes: [], keepLock: true }, timeoutMs: REASON_MS };
     const refusal = await this.track(() =>
       this.transport.request('POST', `${lockRoute(this.id)}/save`, options).catch((error: unknown) => error),
