@@ -87,19 +87,32 @@ function setsOffHiddenAction({ schema, before }, { state }) {
   return Boolean(schema.rowSecurity) && schema.foreignKeys.some((key) => key.declared && setsOff(key));
 }
 
-/** Whether the request points a reference at a row of another tenant, which to its caller does not exist. */
-function refersToOthers({ schema, before, edit }) {
-  if (!schema.tenants) return false;
+/** Whether the request points a reference at a stored row that meets this condition. */
+function pointsAt({ schema, before, edit }, condition) {
   const { state } = requestedState(schema, before, edit, WRITER);
-  const others = rowsOfOthers(schema, before, edit.tenant);
   return schema.foreignKeys.some((key) => {
     const isNew = (row) =>
       !same(valuesOf(row, key.columns), valuesOf(byTag(before[key.table], row.tag) ?? {}, key.columns));
+    const targets = before[key.target].filter((target) => condition(key.target, target));
     return (
-      key.declared &&
-      state[key.table].some((row) => isNew(row) && others[key.target].some((target) => refersTo(key, row, target)))
+      key.declared && state[key.table].some((row) => isNew(row) && targets.some((target) => refersTo(key, row, target)))
     );
   });
+}
+
+/** To its caller, another tenant's row does not exist, so a reference to one must be refused. */
+function refersToOthers(trial) {
+  const { schema, before, edit } = trial;
+  const others = schema.tenants && rowsOfOthers(schema, before, edit.tenant);
+  return Boolean(others) && pointsAt(trial, (table, row) => others[table].includes(row));
+}
+
+/** A row of the tenants' tables may hang under no root. It is not the caller's, so a reference to it may be refused. */
+function refersToNobodys(trial) {
+  const { schema, before } = trial;
+  const owned = schema.tenants && rowsOfOthers(schema, before, 'nobody');
+  const modelled = schema.roots.flatMap(tablesOf);
+  return Boolean(owned) && pointsAt(trial, (table, row) => modelled.includes(table) && !owned[table].includes(row));
 }
 
 /** Whether a row above the lock refers, by this constraint, to a value that the request takes from its row. */
@@ -180,6 +193,7 @@ function judgeRefusal(trial, { after, status, body }) {
   if (invalid) return { outcome: 'refused: invalid end state' };
   if (status === 423 || status === 403) return { fault: `answered ${status} without a reason` };
   if (refersToOthers(trial)) return { outcome: "refused: refers to another tenant's row" };
+  if (refersToNobodys(trial)) return { outcome: "refused: refers to no tenant's row" };
   if (readings.some(({ objecting }) => objecting.length > 0)) return { outcome: 'refused: a row outside objects' };
   // docs/saving.md states this limit: a save does not suspend such a reference.
   if (objectsFromAbove(trial, /\bfk_\d+/.exec(body.detail)?.[0]))
