@@ -12,6 +12,6 @@ export { createRouter, type RouterOptions } from './http/router.js';
 export { ConcurrencyManager } from './api/concurrency-manager.js';
 export type { ChildConfig, EntityConfig, ModelConfig } from './model/file/config.js';
 export { createLockService, type LockServiceOptions } from './service/create-lock-service.js';
-export type { Caller, EntityByPath, LockService } from './service/lock-service.js';
+export type { Caller, EntityByPath, LockService, StartedLockService } from './service/lock-service.js';
 export type { Logger } from './service/logger.js';
 export type { Limits, StrategyName } from './service/settings.js';

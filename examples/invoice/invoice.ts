@@ -4,7 +4,13 @@
 //   node examples/invoice/invoice.ts        (on Node 20: npx tsx examples/invoice/invoice.ts)
 //
 // model.ts is what `entity-lock types` prints for the model below.
-import { createLockService, type EntityByPath, EntityLockError, type IEntity, type LockService } from 'entity-lock';
+import {
+  createLockService,
+  type EntityByPath,
+  EntityLockError,
+  type IEntity,
+  type StartedLockService,
+} from 'entity-lock';
 import type { Model } from './model.js';
 
 type InvoiceTypes = Model['entities']['invoices'];
@@ -37,7 +43,7 @@ class InvoicePosition implements IEntity<Token, PositionTypes['data'], PositionT
 class Invoice implements IEntity<Token, InvoiceTypes['data'], InvoiceTypes['change'], InvoiceTypes['data']> {
   readonly #entity: EntityByPath<Model, `invoices/${number}`>;
 
-  constructor(service: LockService<Model>, id: number) {
+  constructor(service: StartedLockService<Model>, id: number) {
     this.#entity = service.entity(`invoices/${id}`);
   }
 

@@ -17,7 +17,7 @@ import { type Clock, systemClock } from '../support/clock.js';
 import { check } from '../tools/check/check.js';
 import { openKeyStore } from './idempotency/open-key-store.js';
 import { LiveModel } from './live-model.js';
-import type { LockService } from './lock-service.js';
+import type { StartedLockService } from './lock-service.js';
 import { loggable, type Logger } from './logger.js';
 import { openDatabase, readModel } from './open-model.js';
 import { RunningService } from './running-service.js';
@@ -66,14 +66,14 @@ function hooksByType<Hook>(model: Model, option: string, given?: Record<string, 
  */
 export function createLockService<Model extends ModelTypes = ModelTypes>(
   options: LockServiceOptions<Model>,
-): Promise<LockService<Model>> {
+): Promise<StartedLockService<Model>> {
   return startLockService(options as unknown as LockServiceOptions, systemClock) as unknown as Promise<
-    LockService<Model>
+    StartedLockService<Model>
   >;
 }
 
 /** The package does not export this. Tests call it with a clock that they can move. */
-export async function startLockService(options: LockServiceOptions, clock: Clock): Promise<LockService> {
+export async function startLockService(options: LockServiceOptions, clock: Clock): Promise<StartedLockService> {
   const { strategy = 'transaction', logger = pino({ level: 'warn' }) } = options;
   const limits = resolveLimits(options, strategy);
   if (typeof options.databaseUrl !== 'string') throw new SetupError('createLockService needs a databaseUrl.');

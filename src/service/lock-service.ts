@@ -40,7 +40,7 @@ export interface Caller {
 }
 
 /** An `IEntity` whose data have the types of its path. */
-export interface EntityByPath<Model extends Typed.ModelTypes, Path extends string> extends Omit<
+interface TypedEntity<Model extends Typed.ModelTypes, Path extends string> extends Omit<
   IEntity<string, Typed.StateAt<Model, Path>>,
   'save'
 > {
@@ -49,6 +49,10 @@ export interface EntityByPath<Model extends Typed.ModelTypes, Path extends strin
     token: string,
     change: Typed.ChangeAt<Model, Path, Given>,
   ): Promise<Typed.StateAt<Model, Path>>;
+}
+
+/** An entity within the hierarchy. */
+export interface EntityByPath<Model extends Typed.ModelTypes, Path extends string> extends TypedEntity<Model, Path> {
   /** One of its children, which can be locked and saved by itself. A `one` child takes no key. */
   child<Name extends Typed.ChildName<Model, Path>>(
     name: Name,
@@ -66,8 +70,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
   /** Aborted when {@link close} is called. */
   readonly closing: AbortSignal;
 
-  /** `await using` closes it. */
-  openSession(request: SessionRequest): Promise<NewSession & Disposing>;
+  openSession(request: SessionRequest): Promise<NewSession>;
   heartbeat(token: string, caller?: Caller, request?: HeartbeatRequest): Promise<SessionState>;
   /** Ends the session and releases its locks. */
   closeSession(token: string): Promise<void>;
@@ -91,15 +94,8 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     caller?: Caller,
   ): Promise<Typed.ViewAt<Model, Path>>;
 
-  /** Locks the first root entities that are free and match. Undefined if there is none. */
-  lock<Type extends string>(
-    token: string,
-    request: NextRequest<Typed.TypeName<Model, Type>, Typed.ListedColumn<Model, Type>>,
-    signal?: AbortSignal,
-    caller?: Caller,
-  ): Promise<(Grant<Typed.Created<Model, Type>> & { created: boolean } & Disposing) | undefined>;
   /**
-   * Change mode. `created` is false if the session already had this very lock. `await using` unlocks it.
+   * Change mode. `created` is false if the session already had this very lock.
    * @param signal Abort it to leave the queue.
    */
   lock<Path extends string>(
@@ -107,7 +103,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     request: LockRequest<Typed.LockPath<Model, Path>>,
     signal?: AbortSignal,
     caller?: Caller,
-  ): Promise<Grant<Typed.StateAt<Model, Path>> & { created: boolean } & Disposing>;
+  ): Promise<Grant<Typed.StateAt<Model, Path>> & { created: boolean }>;
   /** Saves atomically, then unlocks unless `keepLock`. A refused save writes nothing and keeps the lock. */
   save<Path extends string, Given extends Change<object>[]>(
     token: string,
@@ -118,7 +114,7 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
   /** Does nothing if the lock is already gone. */
   unlock(token: string, lockId: string, caller?: Caller): Promise<void>;
   /** One entity behind `lock`, `save` and `unlock`, for callers who would rather not keep a lock's id. */
-  entity<Path extends string>(path: Typed.EntityPath<Model, Path>, caller?: Caller): EntityByPath<Model, Path>;
+  entity<Path extends string>(path: Typed.EntityPath<Model, Path>, caller?: Caller): TypedEntity<Model, Path>;
 
   /** Oldest first. */
   locks<Path extends string>(query?: LockQuery<Typed.PathFilter<Model, Path>>, caller?: Caller): Promise<Page<Lock>>;
@@ -131,13 +127,6 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
     data: Typed.NewData<Model, Type, Given>,
     caller?: Caller,
   ): Promise<Typed.Created<Model, Type>>;
-  /** Adds one row, with its children, to a collection of the entity at `path`. Locks on its siblings are no obstacle. */
-  add<Path extends string, Name extends Typed.ChildName<Model, Path>, Given extends object>(
-    path: Typed.EntityPath<Model, Path>,
-    child: Name,
-    data: Typed.NewChild<Model, Path, Name, Given>,
-    caller?: Caller,
-  ): Promise<Typed.StateAt<Model, Typed.ChildPath<Model, Path, Name>>>;
   /** An optimistic write under an implicit lock. It goes through if the entity has the version, or one of them. */
   update<Path extends string, Given extends object>(
     path: Typed.EntityPath<Model, Path>,
@@ -167,4 +156,39 @@ export interface LockService<Model extends Typed.ModelTypes = Typed.ModelTypes> 
   metrics(): Promise<string>;
   /** Sends waiters away, gives running requests `databaseTimeoutMs` to finish, releases held transactions and closes every connection. */
   close(): Promise<void>;
+}
+
+/**
+ * What `createLockService` returns. Programs implement `LockService` in their tests, and a new member there would break
+ * them. So whatever the service gains is declared here.
+ */
+export interface StartedLockService<Model extends Typed.ModelTypes = Typed.ModelTypes> extends LockService<Model> {
+  /** `await using` closes it. */
+  openSession(request: SessionRequest): Promise<NewSession & Disposing>;
+  /** Locks the first root entities that are free and match. Undefined if there is none. */
+  lock<Type extends string>(
+    token: string,
+    request: NextRequest<Typed.TypeName<Model, Type>, Typed.ListedColumn<Model, Type>>,
+    signal?: AbortSignal,
+    caller?: Caller,
+  ): Promise<(Grant<Typed.Created<Model, Type>> & { created: boolean } & Disposing) | undefined>;
+  /**
+   * Change mode. `created` is false if the session already had this very lock. `await using` unlocks it.
+   * @param signal Abort it to leave the queue.
+   */
+  lock<Path extends string>(
+    token: string,
+    request: LockRequest<Typed.LockPath<Model, Path>>,
+    signal?: AbortSignal,
+    caller?: Caller,
+  ): Promise<Grant<Typed.StateAt<Model, Path>> & { created: boolean } & Disposing>;
+  /** One entity behind `lock`, `save` and `unlock`, with its children behind `child`. */
+  entity<Path extends string>(path: Typed.EntityPath<Model, Path>, caller?: Caller): EntityByPath<Model, Path>;
+  /** Adds one row, with its children, to a collection of the entity at `path`. Locks on its siblings are no obstacle. */
+  add<Path extends string, Name extends Typed.ChildName<Model, Path>, Given extends object>(
+    path: Typed.EntityPath<Model, Path>,
+    child: Name,
+    data: Typed.NewChild<Model, Path, Name, Given>,
+    caller?: Caller,
+  ): Promise<Typed.StateAt<Model, Typed.ChildPath<Model, Path, Name>>>;
 }

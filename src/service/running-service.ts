@@ -25,7 +25,7 @@ import { disposable } from './disposable.js';
 import type { KeyStore } from './idempotency/key-store.js';
 import { WriteOnce } from './idempotency/write-once.js';
 import type { LiveModel } from './live-model.js';
-import type { Caller, LockService } from './lock-service.js';
+import type { Caller, StartedLockService } from './lock-service.js';
 import { Locker } from './lock/locker.js';
 import { NextLocker } from './lock/next-locker.js';
 import { sessionState } from './lock/session-state.js';
@@ -54,7 +54,7 @@ type HeldGrant = Api.Grant & { created: boolean } & Disposing;
 type AnyCaller = Caller | Requester | undefined;
 
 /** Checks each request and the rights for it, and hands it to the reader, the acquirer or a writer. */
-export class RunningService implements LockService {
+export class RunningService implements StartedLockService {
   private readonly closer = new AbortController();
   readonly closing = this.closer.signal;
   private readonly acquirer: Acquirer;
@@ -77,7 +77,7 @@ export class RunningService implements LockService {
     private readonly strategy: Strategy,
     private readonly live: LiveModel,
     readonly keys: KeyStore,
-    private readonly limits: Limits,
+    private readonly limits: Required<Limits>,
     readonly logger: Logger,
   ) {
     const { database, store, events, report } = context;

@@ -18,7 +18,7 @@ export interface Limits {
   /** Rows in one entity. Default 50,000. */
   maxRows: number;
   /** The size of one entity's data. Default 64 MiB, or a sixteenth of the heap if that is less. */
-  maxEntityBytes: number;
+  maxEntityBytes?: number;
   /** Default 100. */
   maxLocksPerSession: number;
   /** Requests waiting for a lock on this instance. Default 10,000. */
@@ -36,7 +36,7 @@ export interface Limits {
 export const MAX_TTL_SECONDS = 86_400;
 const MAX_INT = 2 ** 31 - 1;
 
-const DEFAULTS: Limits = {
+const DEFAULTS: Required<Limits> = {
   maxLocks: 50,
   poolSize: 10,
   sessionTtl: 300,
@@ -59,7 +59,7 @@ export function flagOf(setting: string): string {
   return `--${setting.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-export function resolveLimits(given: Partial<Limits>, strategy: StrategyName): Limits {
+export function resolveLimits(given: Partial<Limits>, strategy: StrategyName): Required<Limits> {
   if (strategy !== 'transaction' && strategy !== 'lease')
     throw new SetupError('The strategy must be "transaction" or "lease".');
   const limits = { ...DEFAULTS, ...(strategy === 'lease' && { maxLocks: 1_000_000 }) };

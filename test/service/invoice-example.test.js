@@ -12,10 +12,10 @@ const database = useDatabase();
 
 test('the example compiles as strict TypeScript, and `child` is typed by the model', () => {
   const mistakes = `
-    import type { LockService } from 'entity-lock';
+    import type { StartedLockService } from 'entity-lock';
     import type { Model } from './model.js';
-    declare const service: LockService<Model>;
-    declare const untyped: LockService;
+    declare const service: StartedLockService<Model>;
+    declare const untyped: StartedLockService;
     const invoice = service.entity('invoices/1');
     const quantity: number = (await invoice.child('positions', 1).lock('token')).data.quantity;
     await untyped.entity('any/1').child('part').child('rows', [quantity, 'a']).save('token', { any: 1 });

@@ -57,7 +57,7 @@ export const read = <Path extends string>(path: Path): Promise<EntityState> => c
 export const write = <Given extends Data>(data: Given): Promise<EntityState> => client.create('invoices', data);
 export const standIn: Pick<LockService, 'create' | 'entity'> = {
   create: async (type: string, data: Data) => ({ path: `${type}/1`, version: '', data }),
-  entity: () => ({ ...entity, child: () => standIn.entity('invoices/1/positions/1') }),
+  entity: () => entity,
 };
 
 export class Logging extends LockClient {
