@@ -3,7 +3,8 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 export default typescript.config(
-  { ignores: ['dist', '.entity-lock', 'test/release/fixtures'] },
+  // The last of these is printed by `entity-lock types`.
+  { ignores: ['dist', '.entity-lock', 'test/release/fixtures', 'examples/invoice/model.ts'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   { files: ['test/**/*.js'], languageOptions: { globals: globals.jest } },
