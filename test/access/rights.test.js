@@ -336,3 +336,21 @@ describe.each(strategies)('a cascade into another type under %s', (strategy) => 
     expect(Number(await database.value('SELECT COUNT(*) FROM payslips'))).toBe(10);
   });
 });
+
+describe.each(strategies)('beforeLock under %s', (strategy) => {
+  const asked = [];
+  const refuseAll = ({ user, refuse }) => (asked.push(user), refuse('It is posted.'));
+  const api = useService(useDatabase(schema), { strategy, model, router, beforeLock: { payslips: refuseAll } });
+
+  test.each([
+    ['an admin', token(['admin']), true],
+    ['a lock-only user', token(['lock-only']), true],
+    ['a read-only user', token(['read-only']), false],
+    ['a user of another type', token(['type:notes']), false],
+  ])('%s is refused, and reaches the hook only with the right to lock', async (_name, credentials, mayLock) => {
+    const { token } = await api.service.openSession({ user: 'me' });
+    const me = api.with({ ...(await credentials()), 'Lock-Session': token });
+    const { detail } = await expectStatus(403, me.post('/v1/locks', { paths: ['payslips/1'] }));
+    expect([detail === 'It is posted.', asked.splice(0)]).toEqual([mayLock, mayLock ? ['me'] : []]);
+  });
+});
