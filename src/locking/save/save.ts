@@ -36,6 +36,8 @@ export interface Terms {
   snapshot: Row | undefined;
   /** For a lock that other instances can change: reads it again. This runs right behind the row locks. */
   readLock?: () => Promise<LockRecord>;
+  /** Is called once the row locks and `readLock` have been answered. */
+  afterLocking?: () => void;
 }
 
 /** The lock's outermost paths that a save touches, with their rows and the changes in the stored spelling. */
@@ -100,6 +102,7 @@ export class Save {
       () => this.lockRows(reading, paths),
       () => readLock?.() ?? lock,
     );
+    terms.afterLocking?.();
     const changes = await this.respell(work, covered, (path) => roots.find(path) !== undefined);
     const touched = { paths, roots, changes };
     const held = heldEntities(touched, present, (row) => row.toState().version);

@@ -91,9 +91,16 @@ export class LeaseSaver {
       transaction.defer(...control.writeAs(lockId, keepLock));
     });
     transaction.beforeHookQueries = control.writeAs(lockId, true);
-    transaction.defer(...sessions.label(lockId).before);
-    const readLock = async (): Promise<LockRecord> => (lease = await read());
-    const written = await save.write(transaction, { lock: lease, keepLock, locking, snapshot, readLock });
+    const label = sessions.label(lockId);
+    transaction.defer(...label.before);
+    const readLock = async (): Promise<LockRecord> => {
+      const reading = read();
+      transaction.defer(...label.after);
+      return (lease = await reading);
+    };
+    // This travels ahead of the save's next statement, so no trigger or policy sees the label.
+    const afterLocking = (): void => transaction.defer(...sessions.unlabel);
+    const written = await save.write(transaction, { lock: lease, keepLock, locking, snapshot, readLock, afterLocking });
 
     const kept = keepLock && written.paths.length > 0;
     // From this statement on, the transaction holds the lease's row: nobody breaks or reaps it before the commit.
