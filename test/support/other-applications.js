@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { serverSessions } from '../../dist/dialects/mssql/session-statements.js';
 import { eventually } from './api.js';
 import { babelfish, either } from './database.js';
@@ -43,6 +44,8 @@ export function useApplications(database, beforeRollback) {
   });
 
   return async function begin(name, text) {
+    // Sessions are listed by the millisecond in which their transactions began, so no two may share one.
+    await sleep(2);
     if (!byName.has(name)) byName.set(name, await database.outsider(named(database.url, name)));
     const { query } = byName.get(name);
     let pending;
