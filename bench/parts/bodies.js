@@ -22,6 +22,17 @@ const reads = [
   },
 ];
 
+/** Each creates an entity with a body within the limits, and then sends it again with other values. */
+const changes = [
+  ['50,000 rows of 20 columns', '"abc"', '"abd"'],
+  ['520,000 exact numbers in jsonb', '1.0]', '2.0]'],
+  ['130,000 unlike objects in jsonb', '1.0}]', '2.0}]'],
+  ['an array of 2 million', '1.5]', '2.5]'],
+].map(([name, from, to]) => {
+  const { body } = withinLimits.find((each) => each.name === name);
+  return { name, route: '/v1/entities/crates/1', stored: body, body: () => body().replaceAll(from, to) };
+});
+
 /** A new process with a 512 MB heap. */
 async function smallService(servers, model) {
   const before = process.env.NODE_OPTIONS ?? '';
@@ -44,14 +55,20 @@ async function longestPause(server, work) {
   return longest;
 }
 
-/** Without a `body`, it is a GET. */
-async function measure(server, { name, route, body }) {
+/** Without a `body` it is a GET, and with something `stored` a PUT. */
+async function measure(server, { name, route, body, stored }) {
   const { token } = await server.session();
   const headers = { 'Content-Type': 'application/json', 'Lock-Session': token };
+  const url = `http://127.0.0.1:${server.port}`;
+  if (stored) {
+    const created = await fetch(`${url}/v1/entities/crates`, { method: 'POST', headers, body: stored() });
+    headers['If-Match'] = created.headers.get('ETag');
+    await created.body.pipeTo(new WritableStream());
+  }
   const bytes = body && Buffer.from(body());
   const send = async () => {
-    const method = body ? 'POST' : 'GET';
-    const reply = await fetch(`http://127.0.0.1:${server.port}${route}`, { method, headers, body: bytes });
+    const method = stored ? 'PUT' : body ? 'POST' : 'GET';
+    const reply = await fetch(url + route, { method, headers, body: bytes });
     await reply.body.pipeTo(new WritableStream());
     return reply.status;
   };
@@ -77,6 +94,7 @@ export async function bodies({ servers, database }) {
   const groups = {
     'Bodies past a limit': pastLimits,
     'The dearest bodies within the limits': withinLimits,
+    'Changes to such entities': changes,
     'Reads of stored data': reads,
   };
   try {

@@ -2,14 +2,13 @@ import type { Json } from './types.js';
 
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 
-// JSON.stringify cannot write a number's own digits on Node 20, so an exact number passes through it as a string
-// behind this prefix. It is random and never leaves the process, so no input can contain it.
+// JSON.stringify cannot write a number's own digits on Node 20, so it writes this text in an exact number's place, which
+// is then replaced. It is random and never leaves the process, so no input can contain it.
 const MARK = Array.from(crypto.getRandomValues(new Uint32Array(2)), (part) => part.toString(36).padStart(7, '0')).join(
   '',
 );
-const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
-let marking = false;
-let marked = false;
+/** While `stringifyJson` runs, the digits for each mark that has been written. */
+let marked: string[] | undefined;
 
 /** A JSON number kept as its digits, because a double would alter them: `12345678901234567890`, `1.10`. */
 export class ExactNumber {
@@ -23,20 +22,24 @@ export class ExactNumber {
 
   /** {@link stringifyJson} writes the digits as a number. Plain `JSON.stringify` gets them as a string. */
   toJSON(): string {
-    if (!marking) return this.text;
-    marked = true;
-    return MARK + this.text;
+    if (!marked) return this.text;
+    marked.push(this.text);
+    return MARK;
   }
 }
 
 export function stringifyJson(value: unknown, indent?: number): string {
-  marking = true;
-  marked = false;
+  const [outer, digits] = [marked, [] as string[]];
+  marked = digits;
   try {
     const text = JSON.stringify(value, undefined, indent);
-    return marked ? text.replace(MARKED, '$1') : text;
+    if (digits.length === 0) return text;
+    const parts = text.split(`"${MARK}"`);
+    if (parts.length !== digits.length + 1)
+      throw new TypeError('A toJSON method has changed or dropped an exact number.');
+    return parts.map((part, at) => part + (digits[at] ?? '')).join('');
   } finally {
-    marking = false;
+    marked = outer;
   }
 }
 

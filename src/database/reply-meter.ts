@@ -4,6 +4,8 @@ import { DatabaseError } from './database-error.js';
 
 /** The drivers keep a whole reply in the heap, and decode a value before anybody can look at its size. */
 const MAX_BYTES = Math.floor(getHeapStatistics().heap_size_limit / 8);
+/** Decoding a reply of this size can take a tenth of a second. */
+const HEAVY_BYTES = 256 * 1024;
 const LARGE_BYTES = 2 * 1024 * 1024;
 
 /** The large replies that are under way in this process, oldest first. Only the first is being read. */
@@ -39,9 +41,9 @@ export class ReplyMeter {
   /** Call it when the round trip is over. The next large reply goes on once the caller has worked on this one. */
   end(): void {
     const wasLarge = !this.ended && largeReplies.has(this);
+    if (!this.ended && this.bytes > HEAVY_BYTES) markHeavyWork();
     this.ended = true;
     if (!wasLarge) return;
-    markHeavyWork();
     // A reply can end while it is paused, if the driver had the rest of it already.
     this.stream.resume();
     setImmediate(() => {

@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { EntityLockError } from '../api/error.js';
 import { findNumbers } from '../api/exact-json.js';
-import { countJson } from '../support/count-json.js';
+import { collectNames, countJson } from '../support/count-json.js';
 import type { Row } from './row.js';
 
 const USUAL_BYTES = 64 * 1024 * 1024;
@@ -37,9 +37,10 @@ export function requireFits(rows: Row[], maxBytes: number): void {
   atMost(bytes, maxBytes, 'bytes');
 
   const scale = Math.max(maxBytes, USUAL_BYTES);
-  const most = { values: Math.floor(scale / 32), containers: Math.floor(scale / 128), exact: Math.floor(scale / 64) };
+  const share = (divisor: number): number => Math.floor(scale / divisor);
+  const most = { values: share(32), containers: share(128), exact: share(128), names: share(512) };
   // Each of these takes at least one byte, so an ordinary entity needs no counting.
-  if (bytes <= most.containers) return;
+  if (bytes <= most.names) return;
   let [containers, exact] = [0, 0];
   for (const [text, , hasJson] of structured) {
     const counts = countJson(text, hasJson);
@@ -50,4 +51,7 @@ export function requireFits(rows: Row[], maxBytes: number): void {
   atMost(containers, most.containers, 'objects and arrays');
   if (values > most.exact) for (const [text, isJson] of structured) if (isJson) exact += findNumbers(text).inexactCount;
   atMost(exact, most.exact, 'numbers that a double cannot spell');
+  const names = new Set<string>();
+  if (values > most.names) for (const [text, isJson] of structured) if (isJson) collectNames(text, names, most.names);
+  atMost(names.size, most.names, 'different names in its JSON values');
 }

@@ -82,6 +82,7 @@ export class EntityStore {
     const pointerOf = (root: Row): string =>
       changes.find(({ path }) => covers(root.path.text, path.text))?.pointer ?? '';
     const calls = roots.rows.flatMap((root) => this.hookCall(root, author, pointerOf) ?? []);
+    await letOthersIn();
     await stageChanges(this.tree, work, roots, changes);
     for (const call of calls) await this.runHook(work, call, call.root.path);
     const stored = await this.write(work, locked, roots.rows, author, locking);
@@ -163,8 +164,10 @@ export class EntityStore {
     const deleted = roots.find((root) => root.deleted);
     if (deleted) await confirm(deleted);
 
+    await letOthersIn();
     const extent = new Extent(own, roots, fillColumns(roots, author.user));
     const plan = await planSave(work, extent, author, locking);
+    await letOthersIn();
     const readBack = await withPlanLocked(this.tree, work, plan, extent, locking, (locked) =>
       this.runner.write(work, extent, locked, locking),
     );

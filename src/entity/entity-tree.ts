@@ -3,6 +3,7 @@ import type { LockMode } from '../api/types.js';
 import type { Hold } from '../dialects/dialect.js';
 import { type EntityType, names } from '../model/entity-type.js';
 import { Path } from '../model/path.js';
+import { letOthersIn } from '../support/heavy-work.js';
 import { ComplexEntity } from './complex-entity.js';
 import { EntityCollection } from './entity-collection.js';
 import { requireFits } from './entity-size.js';
@@ -19,7 +20,7 @@ interface Place {
   collection: EntityNode;
 }
 
-function checked({ path, maxRows }: EntityWork, found: Row[], maxBytes: number): Row | undefined {
+async function checked({ path, maxRows }: EntityWork, found: Row[], maxBytes: number): Promise<Row | undefined> {
   const [root] = found;
   const rows = root?.flatten() ?? [];
   if (rows.length > maxRows) throw tooManyRows(maxRows);
@@ -38,6 +39,7 @@ function checked({ path, maxRows }: EntityWork, found: Row[], maxBytes: number):
       `${path.text} has several rows for a child that the model marks "one: true". Remove the extra rows, or the mark.`,
     );
   }
+  await letOthersIn();
   return root;
 }
 

@@ -7,6 +7,9 @@ import type { Cell } from '../model/values/codec.js';
 import type { Write } from './plan/schedule.js';
 import type { Row } from './row.js';
 
+/** A longer value that the database has respelled counts as altered. Decoding it costs more than the check that follows. */
+const LONGEST_COMPARED = 100_000;
+
 /** A trigger may add rows to an entity. Nothing may take away one that the save keeps or inserts. */
 function requireRows(staged: Row, kept: Map<EntityType, Row[]>, stored: Map<EntityType, Row[]>): void {
   for (const [type, rows] of kept) {
@@ -42,7 +45,8 @@ function alteredIn(staged: Row[], stored: Row[]): [Column, Row][] {
   written.forEach((values, column) => {
     // The database's own text is most often the one that was sent, and then needs no decoding.
     for (const row of stored) values.delete(row.cells?.[column.position]);
-    for (const row of stored) if (values.size > 0) values.delete(row.storedValue(column));
+    const isShort = (row: Row): boolean => (row.cells?.[column.position]?.length ?? 0) <= LONGEST_COMPARED;
+    for (const row of stored) if (values.size > 0 && isShort(row)) values.delete(row.storedValue(column));
     const [row] = values.size > 0 ? values.values() : [];
     if (row) altered.push([column, row]);
   });

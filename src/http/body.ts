@@ -100,7 +100,8 @@ export class BodyReader {
     const counts = {
       values: Math.floor(scale / 8),
       containers: Math.floor(scale / 32),
-      exactNumbers: Math.floor(scale / 16),
+      exactNumbers: Math.floor(scale / 32),
+      names: Math.floor(scale / 128),
     };
     return new BodyReader({ bytes, ...counts, inFlight: new Budget(8 * scale), parsed: parsedBodies }, timeoutMs);
   }

@@ -1,6 +1,6 @@
 import { EntityLockError } from '../api/error.js';
 import { findNumbers } from '../api/exact-json.js';
-import { countJson } from '../support/count-json.js';
+import { collectNames, countJson } from '../support/count-json.js';
 
 export interface JsonLimits {
   values: number;
@@ -8,6 +8,8 @@ export interface JsonLimits {
   containers: number;
   /** Numbers that a double would alter, which take the longest to parse. Default: as many as values. */
   exactNumbers?: number;
+  /** Different names of members. Default: as many as values. */
+  names?: number;
 }
 
 function tooMany(what: string, limit: number): EntityLockError {
@@ -22,7 +24,10 @@ export function requireWithinLimits(text: string, limits: JsonLimits): void {
   const { values, containers } = countJson(text);
   if (containers > limits.containers) throw tooMany('objects and arrays', limits.containers);
   if (values > limits.values) throw tooMany('values', limits.values);
-  const { exactNumbers = Infinity } = limits;
+  const { exactNumbers = Infinity, names: maxNames = Infinity } = limits;
+  const names = new Set<string>();
+  if (values > maxNames) collectNames(text, names, maxNames);
+  if (names.size > maxNames) throw tooMany('different names of members', maxNames);
   if (values > exactNumbers && findNumbers(text).inexactCount > exactNumbers)
     throw tooMany('numbers that a double cannot spell, such as 1.50', exactNumbers);
 }

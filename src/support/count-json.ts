@@ -23,3 +23,18 @@ export function countJson(text: string, inStrings = false): JsonCounts {
   // Every value but the outermost follows a comma or an opening bracket.
   return { values: commas + containers, containers };
 }
+
+const NAME_ENDS = /\s*:/y;
+
+/**
+ * Adds the names of a JSON text's members to a set, and stops once that has more than `limit`. A name that the parser has
+ * not met before costs it about ten times as much as any other value.
+ */
+export function collectNames(text: string, names: Set<string>, limit: number): void {
+  for (let start = text.indexOf('"'); start >= 0 && names.size <= limit;) {
+    const end = endOfString(text, start);
+    NAME_ENDS.lastIndex = end + 1;
+    if (NAME_ENDS.test(text)) names.add(text.slice(start + 1, end));
+    start = text.indexOf('"', end + 1);
+  }
+}

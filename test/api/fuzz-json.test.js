@@ -47,3 +47,10 @@ test('only the numbers that a double would alter count as exact ones', () => {
   expect(() => size(2)).not.toThrow();
   expect(() => size(1)).toThrow('at most 1 numbers that a double cannot spell');
 });
+
+test('only the different names of members count as names', () => {
+  const size = (names) =>
+    requireWithinLimits('[{"a": "x", "b\\"" : ":"}, {"a": "y"}, "z"]', { values: 9, containers: 9, names });
+  expect(() => size(2)).not.toThrow();
+  expect(() => size(1)).toThrow('at most 1 different names of members');
+});

@@ -40,6 +40,7 @@ export const pastLimits = [
   create('2 million rows', 413, () => `"lines":[${repeated('{}', 2 * MIB)}]`),
   create('500,000 rows', 413, () => `"lines":[${repeated('{}', 500_000)}]`),
   create('4 million numbers', 413, () => `"note":[${repeated('1.0', 4_000_000)}]`),
+  create('a million unknown columns', 413, () => numbered(1_000_000, (name) => `"_${name}":0`)),
   save('500,000 empty changes', 413, () => repeated('{}', 500_000)),
   save('2 million numbers as changes', 413, () => repeated('1.0', 2_000_000)),
   save('ten entities of 49,000 rows', 413, () =>
@@ -61,15 +62,15 @@ export function bodiesWithinLimits(share) {
     create('50,000 rows of 20 columns', 201, () => `"records":[${some(record, 49_999)}]`),
     create('50,000 empty rows', 201, () => `"records":[${some('{}', 49_999)}]`),
     create('16 MiB of text', 201, () => `"note":"€${'\\"x'.repeat(5_590_000 * share)}"`),
-    create('a million unknown columns', 422, () => numbered(1_000_000 * share, (name) => `"_${name}":0`)),
+    create('130,000 unknown columns', 422, () => numbered(130_000 * share, (name) => `"_${name}":0`)),
     save('100,000 changes', 409, () => some('{"path":"crates/1/lines/1","data":{}}', 100_000)),
     ...onPostgres(
       create('250 × 1e131071', 201, () => `"lines":[${some('{"amount":"1e131071"}', 250)}]`),
-      create('800,000 exact numbers in jsonb', 201, () => `"document":[${some('1.0', 800_000)}]`),
+      create('520,000 exact numbers in jsonb', 201, () => `"document":[${some('1.0', 520_000)}]`),
       create(
-        '280,000 unlike objects in jsonb',
+        '130,000 unlike objects in jsonb',
         201,
-        () => `"document":[${numbered(280_000 * share, (name) => `{"${name}":1.0}`)}]`,
+        () => `"document":[${numbered(130_000 * share, (name) => `{"${name}":1.0}`)}]`,
       ),
       create('an array of 2 million', 201, () => `"amounts":[${some('1.5', 2_000_000)}]`),
     ),
@@ -83,13 +84,17 @@ export function storedData(share) {
   const n = (count) => Math.floor(count * share);
   const one = (column, value) => `INSERT INTO crates (${column}) VALUES (${value})`;
   const document = (item, count) => one('document', `('[' || repeat('${item},', ${n(count)}) || '0]')::jsonb`);
+  const names = (count) =>
+    one('document', `(SELECT jsonb_object_agg('k' || at, 0) FROM generate_series(1, ${n(count)}) AS at)`);
   return [
     ['30 MB of text', 200, one('note', `'€' || repeat('x', ${n(30e6)})`)],
     ['60 MB of text', 413, one('note', `repeat('x', ${n(60e6)})`)],
     ['600 MB of text', 413, one('note', `repeat(repeat('x', 1000), ${n(600e3)})`)],
     ['an array of 2 million', 200, one('amounts', `array_fill(1.5, ARRAY[${n(2e6)}])`)],
     ['500,000 objects in jsonb', 200, document('{"a":1}', 500_000)],
-    ['a million exact numbers in jsonb', 200, document('1.0', 1e6)],
+    ['520,000 exact numbers in jsonb', 200, document('1.0', 520_000)],
+    ['130,000 names in jsonb', 200, names(130_000)],
+    ['a million names in jsonb', 413, names(1e6)],
     ['5 million objects in jsonb', 413, document('{}', 5e6)],
   ];
 }

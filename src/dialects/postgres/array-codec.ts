@@ -58,7 +58,8 @@ export function arrayCodec(element: Codec): Codec {
   const expansion = (value: Json): number => {
     const { bounds, items } = split(value);
     if (!element.expansion || !Array.isArray(items)) return 0;
-    const elements = element.kind === 'json' ? items : (items as unknown[]).flat(MAX_DIMENSIONS);
+    const isFlat = element.kind === 'json' || !items.some(Array.isArray);
+    const elements = isFlat ? items : (items as unknown[]).flat(MAX_DIMENSIONS);
     let sum = 0;
     for (const item of elements as Json[]) {
       if (item === null) continue;

@@ -38,7 +38,7 @@ export function parseArray<Item>(
     let end = at;
     while (end > start && SPACES.includes(text.charAt(end - 1))) end--;
     const bare = text.slice(start, end);
-    return bare === '' ? undefined : /^null$/i.test(bare) ? null : convert(bare);
+    return bare === '' ? undefined : bare.length === 4 && /^null$/i.test(bare) ? null : convert(bare);
   }
 
   function list(depth: number): Nested<Item> | undefined {

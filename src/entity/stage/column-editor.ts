@@ -1,11 +1,19 @@
 import { type FieldError, pointerTo } from '../../api/error.js';
 import { stringifyJson } from '../../api/exact-json.js';
 import type { Json } from '../../api/types.js';
+import { notNull } from '../../database/decode-rows.js';
 import { type Column, partBehind, referencedBy } from '../../model/entity-type.js';
-import { type Cell, Misfit, reencode, tryEncode } from '../../model/values/codec.js';
+import { type Cell, type Codec, Misfit, reencode, tryEncode } from '../../model/values/codec.js';
+import { heavyStep } from '../../support/heavy-work.js';
 import type { Row } from '../row.js';
 import type { Review, Work } from '../work.js';
 import { respell } from './respell.js';
+
+interface Given {
+  row: Row;
+  column: Column;
+  given: Json;
+}
 
 /** A key that is spelled otherwise than stored, and may still be the same key. */
 interface Spelling {
@@ -14,12 +22,23 @@ interface Spelling {
   refuse(): void;
 }
 
+/** A stored text from this length on is decoded and compared in several steps, so that other requests are served in between. */
+const LONG_TEXT = 100_000;
+
+const decoded = (codec: Codec, stored: Cell): Json => (stored === null ? null : codec.decode(stored));
+
 /** Whether a given value is the stored one. This comes before validation, so that what was read can always be sent back. */
-function isAsRead({ codec }: Column, stored: Cell, given: Json): boolean {
-  const read = stored === null ? null : codec.decode(stored);
+function isAsRead({ codec }: Column, stored: Cell, given: Json, read = decoded(codec, stored)): boolean {
+  if (read === given || (stored !== null && codec.same?.(given, read))) return true;
+  // JSON is never refused, so for it the comparison of the encoded texts is enough.
+  return codec.kind !== 'json' && isWrittenAlike(read, given);
+}
+
+function isWrittenAlike(read: Json, given: Json | undefined): boolean {
+  if (Array.isArray(read) && Array.isArray(given))
+    return read.length === given.length && read.every((item, at) => isWrittenAlike(item, given[at]));
   return (
     read === given ||
-    (stored !== null && codec.same?.(given, read)) ||
     (typeof read === 'object' && typeof given === 'object' && stringifyJson(read) === stringifyJson(given))
   );
 }
@@ -28,12 +47,14 @@ function isAsRead({ codec }: Column, stored: Cell, given: Json): boolean {
 export class ColumnEditor {
   private spellings: Map<Column, Spelling[]> | undefined;
   /** The values of which only the database can say whether they are changes. */
-  private readonly postponed: { row: Row; column: Column; given: Json }[] = [];
+  private readonly postponed: Given[] = [];
+  private readonly long: Given[] = [];
 
   constructor(private readonly review: Review) {}
 
   edit(row: Row, column: Column, given: Json): void {
     if (column.codec.respelled) this.postponed.push({ row, column, given });
+    else if ((row.cells?.[column.position]?.length ?? 0) >= LONG_TEXT) this.long.push({ row, column, given });
     else this.decide(row, column, given);
   }
 
@@ -48,9 +69,10 @@ export class ColumnEditor {
     for (const { row, column, given } of await Promise.all(asked)) this.decide(row, column, given);
   }
 
-  private decide(row: Row, column: Column, given: Json): void {
+  /** @param known The stored value and its encoded text, if the caller has worked them out. */
+  private decide(row: Row, column: Column, given: Json, known?: { read: Json; text: string }): void {
     const stored = row.cells?.[column.position];
-    if (stored !== undefined && isAsRead(column, stored, given)) return void row.changes?.delete(column);
+    if (stored !== undefined && isAsRead(column, stored, given, known?.read)) return void row.changes?.delete(column);
     const referenced = referencedBy(row.type, column);
     const isKey = row.type.key.includes(column);
     const fixed = row.type.where.get(column);
@@ -69,7 +91,8 @@ export class ColumnEditor {
 
     const value = this.encode(row, column, given);
     if (value === undefined) return;
-    if (typeof stored === 'string' && value === reencode(column.codec, stored)) return void row.changes?.delete(column);
+    if (typeof stored === 'string' && value === (known?.text ?? reencode(column.codec, stored)))
+      return void row.changes?.delete(column);
 
     if (referenced) {
       const parents = row.parent?.value(referenced);
@@ -88,6 +111,15 @@ export class ColumnEditor {
   /** Asks the database about the spellings that only it can compare. */
   async finish(work: Work): Promise<void> {
     const { transaction, statements } = work;
+    for (const { row, column, given } of this.long) {
+      const stored = notNull(row.cells?.[column.position], column.name);
+      await heavyStep();
+      const read = column.codec.decode(stored);
+      await heavyStep();
+      const text = reencode(column.codec, stored, read);
+      await heavyStep();
+      this.decide(row, column, given, { read, text });
+    }
     if (this.postponed.length > 0) await this.decidePostponed(work);
     if (!this.spellings) return;
     const compared = [...this.spellings].map(async ([column, spellings]) => {

@@ -55,11 +55,14 @@ export function storedAlike(codec: Codec, first: Cell | undefined, second: Cell 
   return codec.same?.(codec.decode(first), codec.decode(second)) ?? first === second;
 }
 
-/** The text that {@link Codec.encode} would give for a stored value, so that the two can be compared. */
-export function reencode(codec: Codec, stored: string): string {
+/**
+ * The text that {@link Codec.encode} would give for a stored value, so that the two can be compared.
+ * @param decoded The value, if the caller has decoded it already.
+ */
+export function reencode(codec: Codec, stored: string, decoded?: Json): string {
   if (codec.canonical) return stored;
   try {
-    return codec.encode(codec.decode(stored));
+    return codec.encode(decoded ?? codec.decode(stored));
   } catch (error) {
     if (error instanceof Misfit) return stored;
     throw error;

@@ -30,7 +30,8 @@ const isNumber = (value: Json | undefined): value is number | ExactNumber =>
 function sameJson(sameNumber: (first: string, second: string) => boolean): NonNullable<Codec['same']> {
   return function same(given: Json | undefined, read: Json | undefined): boolean {
     if (given === read) return true;
-    if (isNumber(given) && isNumber(read)) return sameNumber(String(given), String(read));
+    if (isNumber(given) && isNumber(read))
+      return String(given) === String(read) || sameNumber(String(given), String(read));
     if (Array.isArray(given) && Array.isArray(read)) {
       return given.length === read.length && given.every((item, at) => same(item, read[at]));
     }
