@@ -3,6 +3,7 @@ import { buildModel } from '../../dist/model/build/build-model.js';
 import { sourceOfConfig } from '../../dist/model/file/config.js';
 import { babelfish, createDatabase, either, engine } from '../support/database.js';
 import { startService } from '../support/service.js';
+import { testIf } from '../support/sql-server.js';
 import { extensions, mssqlSamples, ownTypes, postgresSamples } from './type-samples.js';
 
 // Every type that the server has is tried plain, as a domain and in an array. The extensions lie off the search path,
@@ -36,7 +37,11 @@ const FLOATS = either(['float4', 'float8'], ['real', 'float']);
 /** Babelfish sorts what Microsoft's server refuses to. */
 const UNSORTED = ['text', 'ntext', 'image', 'xml', 'json', 'geography', 'geometry'];
 
-let database, api, catalogue;
+const installed = extensions.map((name) => `CREATE EXTENSION ${name} SCHEMA ext;`).join('');
+// It is made before the tests are declared, so that those for a type which the server lacks are reported as skipped.
+const database = await createDatabase(either(`CREATE SCHEMA ext; ${installed} ${ownTypes}`, 'SELECT 1'));
+const serverTypes = await database.query(SERVER_TYPES);
+let api, catalogue;
 /** By the name of a type: the columns of its table, and whether they can be compared and be keys. */
 const found = new Map();
 
@@ -67,10 +72,8 @@ async function createTables(name, sqlName, hasArray) {
 }
 
 beforeAll(async () => {
-  const installed = extensions.map((name) => `CREATE EXTENSION ${name} SCHEMA ext;`).join('');
-  database = await createDatabase(either(`CREATE SCHEMA ext; ${installed} ${ownTypes}`, 'SELECT 1'));
   if (postgres) await database.query(`ALTER DATABASE ${database.name} SET timezone = 'UTC'`);
-  for (const row of await database.query(SERVER_TYPES)) await createTables(...row);
+  for (const row of serverTypes) await createTables(...row);
   const entities = {};
   for (const [name, { keyed }] of found) {
     entities[`v_${name}`] = { table: `v_${name}`, maintained: { n: 'counter' }, unique: keyed ? [['domain']] : [] };
@@ -80,7 +83,7 @@ beforeAll(async () => {
         children: { parts: { table: `c_${name}`, foreignKey: ['parent'] } },
       };
   }
-  api = await startService(database, { model: { entities } });
+  api = await startService(database, { strategy: 'lease', model: { entities } });
   const opened = await Database.open(database.url, 1, { lock: 15_000, reply: 60_000 });
   catalogue = { opened, ...(await opened.dialect.readCatalogue(opened.query)) };
 }, 300_000);
@@ -88,7 +91,7 @@ beforeAll(async () => {
 afterAll(async () => {
   await catalogue?.opened.close();
   await api?.stop();
-  await database?.drop();
+  await database.drop();
 });
 
 /**
@@ -132,7 +135,8 @@ describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, sam
   const as = (column, value) => (isList(column) ? listOf(value) : value);
   const rowOf = (columns, value) => Object.fromEntries(columns.map((column) => [column, as(column, value)]));
 
-  const testType = (title, run) => test(title, () => (found.has(name) ? run(found.get(name)) : undefined));
+  const testHere = testIf(serverTypes.some(([each]) => each === name));
+  const testType = (title, run) => testHere(title, () => run(found.get(name)));
 
   testType('is stored exactly, or refused with a pointer', async ({ columns }) => {
     let row = await must('ok', 'create', type, { id: 1 });
@@ -212,6 +216,10 @@ describe.each(Object.entries(samples))('%s', (name, [first, second, { equal, sam
 
     const read = await must('ok', 'read', `${root}/${encodeURIComponent(likeFirst)}`);
     expect([read.path, read.data.parts.length]).toEqual([path, 2]);
+    const [holder, rival] = await Promise.all(['a', 'b'].map((user) => api.service.openSession({ user })));
+    const lock = await must('ok', 'lock', holder.token, { paths: [`${root}/${encodeURIComponent(likeFirst)}`] });
+    await must(423, 'lock', rival.token, { paths: [`${path}/parts/${encodeURIComponent(second)}`] });
+    await must('ok', 'unlock', holder.token, lock.id);
     const parts = [
       { code: likeFirst, n: 1 },
       { code: second, n: 2 },
