@@ -77,16 +77,13 @@ export function createRouter<Model extends ModelTypes = ModelTypes>(
   const route = routeMaker(service, authenticate, limits);
   const router = express.Router();
 
+  const localOnly = !hasCredentials(options);
   router.use((request, response, next) => {
-    if (API_PATH.test(pathnameOf(request.url))) response.setHeader('Idempotency-Store', service.keys.id);
+    const path = pathnameOf(request.url);
+    if (API_PATH.test(path)) response.setHeader('Idempotency-Store', service.keys.id);
+    if (localOnly && !FOREIGN_PATH.test(path)) requireLocal(request, origins);
     next();
   });
-  if (!hasCredentials(options)) {
-    router.use((request, _response, next) => {
-      if (!FOREIGN_PATH.test(pathnameOf(request.url))) requireLocal(request, origins);
-      next();
-    });
-  }
   if (origins.length > 0) router.use('/v1', cors({ origin: origins, exposedHeaders: EXPOSED_HEADERS, maxAge: 600 }));
 
   addLockRoutes(router, route, service);
