@@ -84,6 +84,8 @@ export interface RowStatements extends ConstraintStatements {
   find(rows: Find): Statement;
   /** For each of a root type's keys that has a row: the key's index, 1 if the row is in the scope or else 0, then its `scope` columns. */
   scopes(type: EntityType, scope: string[], keys: Cell[][]): Statement;
+  /** It returns a row if a column of the type's key has another type in the catalogue than in the model. */
+  changedKey(type: EntityType): Statement;
   /** They return a row if a migration has rewritten a table since a `read` transaction's snapshot, to which it looks empty. */
   rewritten(tables: Table[]): Statement[];
   /**

@@ -94,7 +94,7 @@ export interface WaiterSql {
    * live, and whose session holds no lock.
    */
   ahead(roots: string[], id: string, limit: number): Statement;
-  /** All of live instances that came before this one, those with a kept place too. */
+  /** All that came before this one. That includes kept places and dead instances' waiters, since those may come back. */
   earlier(roots: string[], id: string): Statement;
   /**
    * For each root, mode and paths: the last two, and how many other waiters of live instances ask for that. Sessions are
@@ -103,7 +103,10 @@ export interface WaiterSql {
   line(roots: string[], exceptId: string): Statement;
   /** The roots of some rows, which are all of them if there are fewer than `limit`. It waits for no transaction. */
   someRoots(limit: number): Statement;
-  /** Takes up the rows of a kept place, with their tickets. */
+  /**
+   * Takes up the rows of the session's earliest equal request, with their tickets. That is a kept place, or a wait on
+   * another instance, which may have died.
+   */
   resume(
     roots: string[],
     id: string,
@@ -117,7 +120,8 @@ export interface WaiterSql {
   add(root: string, id: string, sessionId: string, instanceId: string, mode: LockMode, paths: string): Statement;
   ticket(roots: string[], id: string): Statement;
   keep(roots: string[], id: string, keptAs: string): Statement;
-  dropKept(roots: string[], keptAs: string, mode: LockMode, paths: string): Statement;
+  /** @param sessionIds As they stand in the rows, which for a kept place is not the session's own. */
+  dropEqual(roots: string[], sessionIds: string[], mode: LockMode, paths: string): Statement;
   remove(roots: string[], id: string): Statement;
   ofInstance(instanceId: string): Statement;
 }

@@ -61,6 +61,8 @@ export interface Obstacle {
 export interface CatalogueColumn {
   name: string;
   typeName: string;
+  /** The catalogue's own numbers for its type, length and scale. */
+  typeCode: string;
   codec: Codec;
   sql: ColumnSql;
   nullable: boolean;

@@ -43,6 +43,8 @@ export function stopClientClock() {
       afterEach(() => clearInterval(ticker));
     },
     now: () => steady,
+    /** How many timers are due in just this time. */
+    dueIn: (ms) => [...timers].filter(({ at }) => at === steady + ms).length,
     setWallBy: (ms) => void (wallLead += ms),
     /** Lets time pass until the promise has settled. */
     async during(promise) {

@@ -30,6 +30,10 @@ export function network(url, present) {
   const net = {
     url,
     fault: undefined,
+    /** How many it has opened. */
+    sessions: 0,
+    /** Of the last request for a lock. */
+    waitMs: undefined,
     /** Fails the requests that are under way, and all later ones. */
     cut() {
       net.fault = 'down';
@@ -37,6 +41,7 @@ export function network(url, present) {
     },
     async fetch(address, request) {
       const write = isWrite(address, request);
+      if (address.endsWith('/v1/locks') && request.body) net.waitMs = JSON.parse(request.body).waitMs;
       if (net.fault === 'down' || (net.fault === 'writes' && write)) throw new TypeError('down');
       const controller = new AbortController();
       const signal = AbortSignal.any([controller.signal, request.signal]);
@@ -44,6 +49,11 @@ export function network(url, present) {
       const reply = await fetch(address.replace(url, present?.() ?? net.url), { ...request, signal }).finally(() =>
         open.delete(controller),
       );
+      if (address.endsWith('/v1/sessions'))
+        await reply
+          .clone()
+          .text()
+          .then(() => net.sessions++);
       if (net.fault !== 'replies' || !write) return reply;
       net.fault = 'down';
       throw new TypeError('lost');

@@ -14,7 +14,8 @@ CREATE TABLE entity_lock.notes (
 CREATE INDEX notes_time ON entity_lock.notes (noted_at);
 
 -- For each root type, a hash of the types of its key columns and its children's. An instance that starts with other
--- types knows that a migration may have changed the paths of held rows. name is a hash too.
+-- types knows that a migration may have changed the paths of held rows. For each table, its id, by which it is known
+-- after a rename. name is a hash too.
 CREATE TABLE entity_lock.key_types (
   name nvarchar(32) NOT NULL PRIMARY KEY,
   signature nvarchar(32) NOT NULL

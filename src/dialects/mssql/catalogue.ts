@@ -38,13 +38,15 @@ const FOREIGN_KEYS = `
   FROM sys.foreign_keys AS k JOIN sys.foreign_key_columns AS c ON c.constraint_object_id = k.object_id
   ORDER BY k.name, k.object_id, c.constraint_column_id`;
 
+export const TYPE_CODE = "CONCAT(user_type_id, N' ', max_length, N' ', [precision], N' ', scale)";
+
 /**
  * An alias type, whose id is 256 or more, is resolved to the type that it stands for. Others may share a system type:
  * all those of the CLR have 240, and vector has varbinary's.
  */
 const COLUMNS = `
   SELECT name, TYPE_NAME(CASE WHEN system_type_id = 240 OR user_type_id < 256 THEN user_type_id ELSE system_type_id END),
-    max_length, [precision], scale, collation_name, is_nullable,
+    ${TYPE_CODE}, max_length, [precision], scale, collation_name, is_nullable,
     CASE WHEN default_object_id <> 0 THEN 1 ELSE 0 END,
     CASE WHEN is_identity = 1 OR is_computed = 1 OR generated_always_type <> 0 THEN 1 ELSE 0 END
   FROM sys.columns WHERE object_id = ${TABLE} AND is_hidden = 0 ORDER BY column_id`;
@@ -166,6 +168,7 @@ async function readColumns(query: Query, id: string, obstacles: Map<string, Obst
   const rows = decodeRows(await query(sql(COLUMNS, id)), {
     name: 'text',
     type: 'text?',
+    typeCode: 'text',
     maxLength: 'number',
     precision: 'number',
     scale: 'number',
@@ -174,12 +177,13 @@ async function readColumns(query: Query, id: string, obstacles: Map<string, Obst
     hasDefault: 'flag',
     generated: 'flag',
   });
-  return rows.map(({ name, type, nullable, hasDefault, generated, ...sizes }) => {
+  return rows.map(({ name, type, typeCode, nullable, hasDefault, generated, ...sizes }) => {
     // A type of the user's own has no name for an account without a right on it.
     const described = describeType(name, { name: type ?? 'unknown', ...sizes });
     return {
       ...described,
       name,
+      typeCode,
       nullable,
       hasDefault: hasDefault || generated || type === 'timestamp',
       writable: described.writable && !generated,

@@ -1,6 +1,7 @@
 import type { RowStatements } from '../dialect.js';
 import { findStatement } from '../find-sql.js';
 import { lookupConditions, placeConditions, readList, scopeList } from '../path-sql.js';
+import { TYPE_CODE } from './catalogue.js';
 import { constraintStatements } from './constraint-statements.js';
 import { findWords } from './find-words.js';
 import { hinted, seekBy } from './hints.js';
@@ -28,6 +29,15 @@ export function rowStatements(snapshots: () => boolean, readsWait: () => boolean
         text: `SELECT v.n, ${scopeList(type, inScope(type, scope, 't', values.length))} FROM ${table} JOIN ${type.table.sql} AS t${hint} ON ${[matchesSource(type.key), ...placeConditions(type, 't')].join(' AND ')}`,
         values: [...values, ...scope],
       };
+    },
+
+    changedKey({ table, key }) {
+      const tests = key.map(
+        (_, at) => `NOT EXISTS (SELECT 1 FROM sys.columns WHERE object_id = CAST(${parameter(1)} AS int)
+          AND name = ${parameter(2 * at + 2)} AND ${TYPE_CODE} = ${parameter(2 * at + 3)})`,
+      );
+      const values = [table.id, ...key.flatMap(({ name, typeCode }) => [name, typeCode])];
+      return { text: `SELECT 1 WHERE ${tests.join(' OR ')}`, values };
     },
 
     // A snapshot's read of such a table fails by itself, with error 3961.

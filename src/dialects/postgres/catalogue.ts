@@ -132,6 +132,7 @@ export async function readCatalogue(query: Query): Promise<Catalogue> {
         return {
           name: column.name,
           typeName: column.typeName,
+          typeCode: `${column.typeId} ${column.modifier}`,
           nullable: column.nullable && !type.notNull,
           hasDefault: column.hasDefault || type.hasDefault,
           writable: column.writable,

@@ -157,6 +157,17 @@ export const rowStatements: RowStatements = {
 
   // The function answers from the present catalogue, and the table from the snapshot. The subquery hides the list's
   // length from the planner, which would otherwise plan again for each read.
+  changedKey: (type) => ({
+    text: cached(type, 'changed key', () => {
+      const tests = type.key.map(
+        (_, at) => `(SELECT atttypid || ' ' || atttypmod FROM pg_attribute
+          WHERE attrelid = $1::oid AND attname = $${2 * at + 2}::name) IS DISTINCT FROM $${2 * at + 3}`,
+      );
+      return `SELECT 1 WHERE ${tests.join(' OR ')}`;
+    }),
+    values: [type.table.id, ...type.key.flatMap(({ name, typeCode }) => [name, typeCode])],
+  }),
+
   rewritten: (tables) => [
     {
       text: 'SELECT 1 FROM pg_class WHERE oid = ANY ((SELECT $1::oid[])::oid[]) AND relfilenode <> pg_relation_filenode(oid)',

@@ -106,7 +106,7 @@ export class Acquirer {
         else throw locked(outcome, await this.waits.runOut(request, waiter));
       }
     } finally {
-      if (request.waiter) await this.waits.end(request);
+      if (request.waiter) await this.waits.end(request, this.closed);
     }
   }
 

@@ -67,11 +67,14 @@ export class Waits {
     return place;
   }
 
-  /** Ends any other wait. One whose caller has gone keeps its place, since a dropped connection looks the same. */
-  async end(request: Request): Promise<void> {
+  /**
+   * Ends any other wait. One whose caller has gone keeps its place, since a dropped connection looks the same.
+   * @param stopping The service is shutting down, and the caller will ask the next instance.
+   */
+  async end(request: Request, stopping: boolean): Promise<void> {
     const waiter = this.leaveRoom(request);
     if (!waiter) return;
-    if (request.queued && request.signal?.aborted) {
+    if (request.queued && (stopping || request.signal?.aborted)) {
       this.room.keepPlace(waiter, KEPT_AFTER_DROP_MS);
       await this.line.keepPlace(waiter).catch(() => this.line.leave(waiter));
     } else await this.line.leave(waiter);

@@ -28,11 +28,11 @@ const FIND_TABLES_MS = 2000;
 export async function startLeaseStrategy(context: StrategyContext, warn: (message: string) => void): Promise<Strategy> {
   const { database, store, events, room, limits, clock, report } = context;
   await migrate(database, warn);
-  const registry = new InstanceRegistry(database, store.model);
-  await registry.register();
-
   const tables = new OptionalTables(database);
   await tables.refresh();
+  const registry = new InstanceRegistry(database, store.model, tables);
+  await registry.register();
+
   const notes = new NoteStore(context, tables);
   const table = new LeaseTable(database, events, notes);
 

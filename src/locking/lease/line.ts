@@ -23,7 +23,7 @@ export class LeaseLine implements Line {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  /** Takes up the rows that {@link keepPlace} left, or else adds new ones. */
+  /** Takes up the rows that {@link keepPlace} or another instance has left, or else adds new ones. */
   async join(claims: Claim[]): Promise<number[]> {
     const { waiters } = this.database.dialect.lease;
     const writes = claims.flatMap((claim) => {
@@ -64,7 +64,7 @@ export class LeaseLine implements Line {
     const { waiters } = this.database.dialect.lease;
     const writes = all.flatMap((waiter) => {
       const [roots, kept] = [rootDigests(waiter.paths), keptAs(waiter.sessionId)];
-      return [waiters.dropKept(roots, kept, waiter.mode, waiterPaths(waiter)), waiters.keep(roots, waiter.id, kept)];
+      return [waiters.dropEqual(roots, [kept], waiter.mode, waiterPaths(waiter)), waiters.keep(roots, waiter.id, kept)];
     });
     const reads = all.map(({ id, paths }) => waiters.earlier(rootDigests(paths), id));
     const results = await this.inTurn(all, writes, reads, waitMs);

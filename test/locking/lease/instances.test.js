@@ -53,6 +53,39 @@ test('first come, first served across instances; a waiter whose instance dies le
   expect([await doomed, (await a.data('invoices/3')).note]).toEqual(['gone', '1234']);
 });
 
+for (const [signal, path] of [
+  ['SIGKILL', 'invoices/8'],
+  ['SIGTERM', 'invoices/9'],
+]) {
+  testWithSignals(`waiters keep their order through a restart with ${signal}, whoever comes back first`, async () => {
+    const before = await instance();
+    const a = await before.session('a');
+    const lock = await a.lock(path);
+    const waiters = [];
+    for (const place of [1, 2, 3]) {
+      waiters.push(await before.session(String(place)));
+      waiters
+        .at(-1)
+        .tryLock(path, WAIT)
+        .catch(() => {});
+      await a.waiters(lock, place);
+    }
+    await before.kill(signal);
+    const after = await instance();
+    for (const waiter of waiters.toReversed()) await expectStatus(423, waiter.via(after).tryLock(path, { waitMs: 1 }));
+    const order = [];
+    const turns = waiters.map(async (waiter) => {
+      const own = await waiter.via(after).lock(path, WAIT);
+      order.push(own.user);
+      await waiter.via(after).unlock(own);
+    });
+    await after.waiters(lock, 3);
+    await a.via(after).unlock(lock);
+    await Promise.all(turns);
+    expect(order).toEqual(['1', '2', '3']);
+  });
+}
+
 testWithSignals(
   'a holder is paused past its expiry, another saves, the first resumes: its save is refused',
   async () => {

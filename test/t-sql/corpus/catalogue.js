@@ -20,6 +20,7 @@ function toColumn([name, declaration]) {
   return {
     ...described,
     name,
+    typeCode: declaration,
     nullable: rest === ' NULL',
     hasDefault: /IDENTITY|DEFAULT/.test(rest) || type === 'timestamp',
     writable: described.writable && !rest.includes('IDENTITY'),

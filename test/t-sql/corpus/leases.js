@@ -27,7 +27,7 @@ export function lockStatements(corpus) {
       waiters.resume(roots, 'lock', 'session', 'instance', 'shared', '[]', 'kept'),
       waiters.ticket(roots, 'lock'),
       waiters.keep(roots, 'lock', 'kept'),
-      waiters.dropKept(roots, 'kept', 'shared', '[]'),
+      waiters.dropEqual(roots, ['session', 'kept'], 'shared', '[]'),
       waiters.remove(roots, 'lock'),
     ]);
   }

@@ -121,6 +121,7 @@ function reads(corpus, { rows }, type) {
       corpus.sent(rows.find({ ...find, tests: [], search, maxBytes: 1000 }));
     if (type.scope.size > 0) corpus.sent(oneAndMany(type.key).map((keys) => rows.scopes(type, scope, keys)));
   }
+  corpus.sent(rows.changedKey(type));
   for (const columns of [type.key, ...type.unique]) {
     corpus.sent(
       oneAndMany(columns).flatMap((tuples) => [rows.lookup(type, columns, tuples), rows.compare(columns, tuples)]),

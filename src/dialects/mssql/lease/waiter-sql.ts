@@ -16,7 +16,7 @@ export const waiterSql: WaiterSql = {
 
   earlier: statement(`
     SELECT ${COLUMNS} FROM entity_lock.waiters AS w WITH (FORCESEEK)
-    WHERE w.root IN ($1) AND w.ticket < (${TICKET}) AND ${OF_LIVE_INSTANCE}`),
+    WHERE w.root IN ($1) AND w.ticket < (${TICKET})`),
 
   line: statement(`
     SELECT w.mode, w.paths COLLATE Latin1_General_BIN2, COUNT(*) FROM entity_lock.waiters AS w WITH (FORCESEEK)
@@ -27,7 +27,10 @@ export const waiterSql: WaiterSql = {
 
   resume: statement(`
     UPDATE entity_lock.waiters SET id = $2, session_id = $3, instance_id = $4
-    WHERE root IN ($1) AND mode = $5 AND paths = $6 AND session_id = $7`),
+    WHERE root IN ($1) AND id = (
+      SELECT TOP (1) w.id FROM entity_lock.waiters AS w WITH (FORCESEEK) WHERE w.root IN ($1) AND w.mode = $5 AND w.paths = $6
+        AND (w.session_id = $7 OR (w.session_id = $3 AND w.instance_id <> $4))
+      ORDER BY w.ticket)`),
 
   add: statement(`
     INSERT INTO entity_lock.waiters (root, id, session_id, instance_id, mode, paths) SELECT $1, $2, $3, $4, $5, $6
@@ -37,8 +40,8 @@ export const waiterSql: WaiterSql = {
 
   keep: statement('UPDATE entity_lock.waiters SET session_id = $3 WHERE root IN ($1) AND id = $2'),
 
-  dropKept: statement(
-    'DELETE FROM entity_lock.waiters WHERE root IN ($1) AND session_id = $2 AND mode = $3 AND paths = $4',
+  dropEqual: statement(
+    'DELETE FROM entity_lock.waiters WHERE root IN ($1) AND session_id IN ($2) AND mode = $3 AND paths = $4',
   ),
 
   remove: statement('DELETE FROM entity_lock.waiters WHERE root IN ($1) AND id = $2'),

@@ -15,7 +15,7 @@ export const waiterSql: WaiterSql = {
       AND NOT EXISTS (SELECT FROM entity_lock.locks AS l WHERE l.session_id = w.session_id AND ${WITHIN_HOLD} OFFSET 0)
     END LIMIT (SELECT $3::int)`),
 
-  earlier: statement(`${WAITERS} WHERE ${ON_ROOTS} AND w.ticket < (${TICKET}) AND ${OF_LIVE_INSTANCE}`),
+  earlier: statement(`${WAITERS} WHERE ${ON_ROOTS} AND w.ticket < (${TICKET})`),
 
   line: statement(`
     SELECT mode, paths, count(*) FROM entity_lock.waiters
@@ -26,7 +26,10 @@ export const waiterSql: WaiterSql = {
 
   resume: statement(`
     UPDATE entity_lock.waiters SET id = $2, session_id = $3, instance_id = $4
-    WHERE ${ON_ROOTS} AND mode = $5 AND paths = $6 AND session_id = $7`),
+    WHERE ${ON_ROOTS} AND id = (
+      SELECT id FROM entity_lock.waiters WHERE ${ON_ROOTS} AND mode = $5 AND paths = $6
+        AND (session_id = $7 OR (session_id = $3 AND instance_id <> $4))
+      ORDER BY ticket LIMIT 1)`),
 
   add: statement(`
     INSERT INTO entity_lock.waiters (root, id, session_id, instance_id, mode, paths) VALUES ($1, $2, $3, $4, $5, $6)
@@ -36,8 +39,8 @@ export const waiterSql: WaiterSql = {
 
   keep: statement(`UPDATE entity_lock.waiters SET session_id = $3 WHERE ${ON_ROOTS} AND id = $2`),
 
-  dropKept: statement(
-    `DELETE FROM entity_lock.waiters WHERE ${ON_ROOTS} AND session_id = $2 AND mode = $3 AND paths = $4`,
+  dropEqual: statement(
+    `DELETE FROM entity_lock.waiters WHERE ${ON_ROOTS} AND session_id = ${anyOf('$2')} AND mode = $3 AND paths = $4`,
   ),
 
   remove: statement(`DELETE FROM entity_lock.waiters WHERE ${ON_ROOTS} AND id = $2`),

@@ -1,66 +1,32 @@
 import { typeOf } from '../../../api/path-text.js';
-import { SetupError } from '../../../api/setup-error.js';
 import type { Database } from '../../../database/database.js';
 import { decodeRows } from '../../../database/decode-rows.js';
+import type { Query } from '../../../database/statement.js';
 import type { Transaction } from '../../../database/transaction.js';
 import { qualifiedName } from '../../../model/catalogue.js';
-import {
-  allTypes,
-  type EntityType,
-  foreignKeyOf,
-  lineage,
-  type Model,
-  names,
-  parentForeignKeyOf,
-} from '../../../model/entity-type.js';
+import { allTypes, type Model } from '../../../model/entity-type.js';
+import { zip } from '../../../support/lists.js';
 import { newId } from '../../grant/claim.js';
+import { storedSignatures, tableEntry } from '../key-changes.js';
+import type { OptionalTables } from '../optional-tables.js';
+import { disagreement, perhapsRenamed, type Placement, placementsOf } from '../placements.js';
 
 /** An instance that has not renewed for this long counts as dead, and its waiters leave the queue. */
 const LIFE_MS = 5000;
 export const RENEW_MS = 1000;
 
-/** All that decides which lock covers a table's rows. Stored as JSON. */
-interface Placement {
-  type: string;
-  table: string;
-  /** From the root down: name, table, key, foreign key, and whether it is a `one` child. */
-  lineage: string;
+/** An instance's row. That of a dead one stays while its locks or its waiters do. */
+interface Registration {
+  id: string;
+  alive: boolean;
+  placements: Placement[];
 }
 
-/** Empty for a place without them, whose record is then the same in every release. */
-function furtherSettings(type: EntityType): unknown[] {
-  const where = [...type.where].map(([{ name }, value]) => JSON.stringify([name, value])).sort();
-  const parentForeignKey = names(parentForeignKeyOf(type));
-  return where.length + parentForeignKey.length > 0 ? [{ where, parentForeignKey }] : [];
-}
+/** By the name of a table that is gone, the place in this model that may have its rows. */
+type Renamed = Map<string, Placement>;
 
-function placementsOf(model: Model): Placement[] {
-  return allTypes(model).map((type) => ({
-    type: type.id,
-    table: qualifiedName(type.table),
-    lineage: JSON.stringify(
-      lineage(type).map((each) => [
-        each.name,
-        each.table.sql,
-        names(each.key),
-        names(foreignKeyOf(each)),
-        each.one,
-        ...furtherSettings(each),
-      ]),
-    ),
-  }));
-}
-
-function disagreement(own: Placement, other: Placement, alive: boolean): SetupError {
-  const root = typeOf(other.type);
-  const fact = `This model has ${own.table} as ${own.type}, but ${alive ? 'a running instance has' : 'live locks were granted with'} ${other.table} as ${other.type}`;
-  const replace = `the instances with the old model, let its locks on ${root} end or break them, and start again.`;
-  return new SetupError(
-    own.type === other.type && own.table !== other.table
-      ? `${fact}. A type's name stands for one table in the whole database, so give ${root} another name in this model. Only if the table has moved: stop ${replace}`
-      : `${fact}, with other names, keys or parents. Stop ${replace}`,
-  );
-}
+const hasLineage = (placements: Placement[], { lineage }: Placement): boolean =>
+  placements.some((each) => each.lineage === lineage);
 
 /** Keeps instances whose models disagree about a table from granting locks at the same time. */
 export class InstanceRegistry {
@@ -70,7 +36,8 @@ export class InstanceRegistry {
 
   constructor(
     private readonly database: Database,
-    model: Model,
+    private readonly model: Model,
+    private readonly tables: OptionalTables,
   ) {
     this.placements = placementsOf(model);
   }
@@ -97,41 +64,70 @@ export class InstanceRegistry {
 
   private async enter(transaction: Transaction): Promise<void> {
     const { control, lease } = this.database.dialect;
+    const query: Query = (statement) => transaction.execute(statement);
     const own = JSON.stringify(this.placements);
     transaction.defer(control.lockNames(['instances'], 'exclusive'));
-    const instances = await transaction.execute(lease.instances.all());
-    for (const { id, model, alive } of decodeRows(instances, { id: 'text', model: 'text', alive: 'flag' })) {
-      const theirs = JSON.parse(model) as Placement[];
-      await this.requireAgreement(transaction, theirs, alive);
-      const obsolete = id === this.id || (!alive && (model === own || !(await this.hasLocks(transaction, theirs))));
-      if (obsolete) transaction.defer(lease.instances.remove(id));
+    const rows = decodeRows(await query(lease.instances.all()), { id: 'text', model: 'text', alive: 'flag' });
+    const all = rows.map((row) => ({ ...row, placements: JSON.parse(row.model) as Placement[] }));
+    const renamedTo = await this.findRenamed(query, all);
+    for (const { id, model, alive, placements } of all) {
+      const kept = await this.requireAgreement(query, { id, alive, placements }, renamedTo);
+      if (alive && id !== this.id) continue;
+      const isNeeded =
+        id !== this.id &&
+        ((model !== own && (await this.hasLocks(query, kept))) ||
+          (await query(lease.waiters.ofInstance(id))).rows.length > 0);
+      if (isNeeded && kept.length === placements.length) continue;
+      transaction.defer(lease.instances.remove(id));
+      if (isNeeded) transaction.defer(lease.instances.add(id, JSON.stringify(kept), 0));
     }
     transaction.defer(lease.instances.add(this.id, own, LIFE_MS));
     await transaction.commit();
   }
 
-  private async requireAgreement(transaction: Transaction, theirs: Placement[], alive: boolean): Promise<void> {
-    for (const other of theirs) {
-      // A table may have several places.
-      if (this.placements.some(({ lineage }) => lineage === other.lineage)) continue;
-      const own = this.placements.find(
-        ({ type, table, lineage }) => (type === other.type || table === other.table) && lineage !== other.lineage,
-      );
-      if (!own) continue;
-      if (
-        !alive &&
-        !(await this.hasLocks(
-          transaction,
-          theirs.filter(({ type }) => typeOf(type) === typeOf(other.type)),
-        ))
-      )
-        continue;
-      throw disagreement(own, other, alive);
+  /**
+   * @returns Its placements without the root types that disagree but have no locks. A dead instance's row must lose
+   * those, or the next instance would take this one's locks for the dead one's.
+   */
+  private async requireAgreement(query: Query, theirs: Registration, renamedTo: Renamed): Promise<Placement[]> {
+    let kept = theirs.placements;
+    // A table may have several places.
+    for (const other of theirs.placements.filter((each) => !hasLineage(this.placements, each))) {
+      const own = this.placements.find(({ type, table }) => type === other.type || table === other.table);
+      if (own && theirs.alive) throw disagreement(own, other, true);
+      const renamed = renamedTo.get(other.table);
+      const refusal = own ? disagreement(own, other, false) : renamed && perhapsRenamed(renamed, other);
+      if (!refusal) continue;
+      const ofRoot = theirs.placements.filter(({ type }) => typeOf(type) === typeOf(other.type));
+      if (await this.hasLocks(query, ofRoot)) throw refusal;
+      kept = kept.filter((each) => !ofRoot.includes(each));
     }
+    return kept;
   }
 
-  private async hasLocks(transaction: Transaction, placements: Placement[]): Promise<boolean> {
+  /**
+   * Only its id tells that a table with a new name and a new type is an old one. Versions 0.1.0 and 0.2.0 store no ids,
+   * so a table of theirs that is gone may be any that no instance has had yet.
+   */
+  private async findRenamed(query: Query, all: Registration[]): Promise<Renamed> {
+    const { dialect } = this.database;
+    const theirs = all.flatMap(({ placements }) => placements);
+    const unheardOf = this.placements.find((own) => !hasLineage(theirs, own));
+    const byId = new Map(zip(allTypes(this.model), this.placements).map(([{ table }, own]) => [table.id, own]));
+    const stored = await storedSignatures(dialect, query, this.tables);
+    const renamed: Renamed = new Map();
+    for (const { table } of theirs.filter((other) => !this.placements.some((own) => own.table === other.table))) {
+      const formerId = stored.get(tableEntry(table));
+      const own = formerId === undefined ? unheardOf : byId.get(formerId);
+      if (own) renamed.set(table, own);
+    }
+    if (renamed.size > 0)
+      for (const table of (await dialect.readCatalogue(query)).tables) renamed.delete(qualifiedName(table));
+    return renamed;
+  }
+
+  private async hasLocks(query: Query, placements: Placement[]): Promise<boolean> {
     const statement = this.database.dialect.lease.locks.anyOfTypes(placements.map(({ type }) => type));
-    return (await transaction.execute(statement)).rows.length > 0;
+    return (await query(statement)).rows.length > 0;
   }
 }

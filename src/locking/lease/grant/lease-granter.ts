@@ -7,15 +7,7 @@ import { itemAt } from '../../../support/lists.js';
 import type { Locking } from '../../../entity/author.js';
 import type { Work } from '../../../entity/work.js';
 import type { Viewer } from '../../../model/viewer.js';
-import {
-  alreadyHeld,
-  atCapacity,
-  type Claim,
-  type LockRecord,
-  rootsOf,
-  toLock,
-  versionsOf,
-} from '../../grant/claim.js';
+import { alreadyHeld, atCapacity, type LockRecord, rootsOf, toLock, versionsOf } from '../../grant/claim.js';
 import { statesOf } from '../../grant/lock-entities.js';
 import { takenOverBy, takesOver } from '../../grant/take-over.js';
 import { Recent } from '../../../support/recent.js';
@@ -27,6 +19,7 @@ import {
   type Followers,
   type Granted,
   type Grants,
+  type ImplicitClaim,
   type Outcome,
   type PendingLock,
   type StrategyContext,
@@ -60,7 +53,7 @@ export class LeaseGranter implements Grants {
     private readonly quota: Quota,
     private readonly saver: LeaseSaver,
   ) {
-    this.uncontested = new UncontestedGranter(context, steps, quota);
+    this.uncontested = new UncontestedGranter(context, steps, quota, keyChanges);
   }
 
   async attempt(request: PendingLock, followers: Followers): Promise<Outcome> {
@@ -84,7 +77,7 @@ export class LeaseGranter implements Grants {
   }
 
   async implicitly<Value>(
-    claim: Claim,
+    claim: ImplicitClaim,
     viewer: Viewer,
     write: (work: Work, locking: Locking) => Promise<Value>,
   ): Promise<Value | Blocked> {
@@ -97,7 +90,10 @@ export class LeaseGranter implements Grants {
         const unentered = requireUnentered(transaction, database.dialect.control, claim.paths);
         // Its failure is reported only if no live lease is in the way, which would be the better explanation.
         unentered.catch(() => undefined);
-        const verdict = await this.table.judge(transaction, claim);
+        const [verdict] = await Promise.all([
+          this.table.judge(transaction, claim),
+          this.keyChanges.requireSameKeys(transaction, claim.targets),
+        ]);
         const { decision } = verdict;
         if (decision.kind === 'same') throw alreadyHeld(toLock(decision.lock, verdict.line));
         if (decision.kind === 'blocked') {
@@ -187,8 +183,9 @@ export class LeaseGranter implements Grants {
     const { waiters } = this.context.database.dialect.lease;
     const roots = rootDigests(request.paths);
     if (request.queued) transaction.defer(waiters.remove(roots, request.id));
-    // A place that was kept for an equal request is used up, or the holder could come back to it and overtake the line.
-    transaction.defer(waiters.dropKept(roots, keptAs(request.sessionId), request.mode, waiterPaths(request)));
+    // A place that an equal request has left is used up, or the holder could come back to it and overtake the line.
+    const { sessionId, mode } = request;
+    transaction.defer(waiters.dropEqual(roots, [sessionId, keptAs(sessionId)], mode, waiterPaths(request)));
     request.signal?.throwIfAborted();
     const granted = await this.steps.commit(transaction, [{ request, rows }], line);
     await publishEndings();
@@ -216,7 +213,8 @@ export class LeaseGranter implements Grants {
 
   private async lockRows(transaction: Transaction, request: PendingLock): Promise<Row[]> {
     const unentered = requireUnentered(transaction, this.context.database.dialect.control, request.paths);
-    return (await Promise.all([unentered, this.steps.lockRows(transaction, request)]))[1];
+    const rows = this.steps.lockRows(transaction, request);
+    return (await Promise.all([unentered, rows, this.keyChanges.requireSameKeys(transaction, request.targets)]))[1];
   }
 
   private register(): Promise<void> {

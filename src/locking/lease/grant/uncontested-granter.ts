@@ -4,6 +4,7 @@ import { itemAt } from '../../../support/lists.js';
 import { requireUnentered, takeTurns } from '../advisory-locks.js';
 import { Batcher } from '../batcher.js';
 import { concernsOneStatement } from '../failures.js';
+import type { KeyChanges } from '../key-changes.js';
 import type { Grantee, GrantSteps } from './grant-steps.js';
 import { answerFirst, BRIEF_WAIT_MS } from './answer-first.js';
 import type { Quota } from './quota.js';
@@ -22,6 +23,7 @@ export class UncontestedGranter {
     private readonly context: StrategyContext,
     private readonly steps: GrantSteps,
     private readonly quota: Quota,
+    private readonly keyChanges: KeyChanges,
   ) {}
 
   /** Undefined if nothing was granted. */
@@ -53,6 +55,10 @@ export class UncontestedGranter {
           requests.flatMap(({ paths }) => paths),
         ),
         Promise.all(requests.map((request) => this.steps.lockRows(transaction, request).catch(() => undefined))),
+        this.keyChanges.requireSameKeys(
+          transaction,
+          requests.flatMap(({ targets }) => targets),
+        ),
       ]);
       const grantees: Grantee[] = [];
       // A turn does not keep its own transaction out. So of the requests for one root, or of one session, only the first
