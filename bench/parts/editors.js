@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cpuShares } from '../support/cpu.js';
-import { percentile, printTable } from '../support/measure.js';
-import { lockInvoice, saveInvoice, times } from '../support/work.js';
+import { load, median, percentile, printTable } from '../support/measure.js';
+import { lockInvoice, saveInvoice, serviceCycle, times } from '../support/work.js';
 
 const PERIOD_MS = { heartbeat: 5000, save: 60_000 };
 const SAVE_P99_MS = 100;
 const CONNECTIONS = 96;
 const DOUBLINGS = 5;
 const BISECTIONS = 2;
+/** The invoices from here on belong to no editor. */
+const FIRST_SPARE = 100_001;
 /** A request this late is counted at its delay so far, and not sent. So a step that overloads still ends on time. */
 const GIVE_UP_MS = 2000;
 
@@ -65,12 +67,46 @@ async function play(editors, instances, seconds) {
   return { rate: (heartbeats * 1000) / elapsed(), heartbeat: p99('heartbeat'), save: p99('save') };
 }
 
+/** V8 compiles a server's code only after some thousands of requests, and each instance must get its own. */
+async function warmInstance(server, connections, { seconds, warmUp }) {
+  const steps = await times(8, async (index) => {
+    const client = await server.session();
+    return () => serviceCycle(client, FIRST_SPARE + index);
+  });
+  await load(steps, seconds * warmUp);
+  return { ...server, clients: await times(connections, server.client) };
+}
+
+/** The same editors' load on two services in turn, one of which sends each heartbeat to the database at once. */
+async function pacing({ servers, database, settings }) {
+  const [editors, count] = [[], 3 * settings.editors];
+  const contenders = [];
+  for (const name of ['paced', 'not paced']) {
+    const server = await (name === 'paced'
+      ? servers.service('lease')
+      : servers.serviceWithout('paced heartbeats', 'lease'));
+    const instance = await warmInstance(server, CONNECTIONS, settings);
+    await addEditors(editors, [instance], editors.length + count);
+    contenders.push({ name, instance, own: editors.slice(-count), shares: [] });
+  }
+  for (let round = 0; round < settings.rounds; round++) {
+    for (const { instance, own, shares } of contenders)
+      shares.push(await cpuShares([instance, database], () => play(own, [instance], settings.seconds)));
+  }
+  const rows = contenders.map(({ name, shares }) => ({
+    '': name,
+    'service, % of a core': median(shares.map(([service]) => service)).toFixed(0),
+    'database, % of a core': median(shares.map(([, engine]) => engine)).toFixed(0),
+  }));
+  printTable(`CPU for ${count} editors`, rows);
+  await servers.stop();
+  await database.query('DROP SCHEMA entity_lock CASCADE');
+}
+
 async function search(instanceCount, { servers, database, settings }) {
   const instances = [];
-  while (instances.length < instanceCount) {
-    const server = await servers.service('lease');
-    instances.push({ ...server, clients: await times(CONNECTIONS / instanceCount, server.client) });
-  }
+  while (instances.length < instanceCount)
+    instances.push(await warmInstance(await servers.service('lease'), CONNECTIONS / instanceCount, settings));
   const service = { cpuTime: () => instances.reduce((sum, instance) => sum + instance.cpuTime(), 0) };
   const client = { cpuTime: () => (process.cpuUsage().user + process.cpuUsage().system) / 1000 };
   const editors = [];
@@ -110,4 +146,5 @@ async function search(instanceCount, { servers, database, settings }) {
 
 export async function editors(context) {
   for (const instanceCount of [1, 3]) await search(instanceCount, context);
+  await pacing(context);
 }

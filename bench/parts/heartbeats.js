@@ -1,7 +1,8 @@
 import { compare, printTable } from '../support/measure.js';
 import { lockInvoice, times } from '../support/work.js';
 
-const CLIENTS = 64;
+/** Heartbeats wait for each other's batch, so fewer clients would measure that wait and not what the service can do. */
+const CLIENTS = 512;
 
 export async function heartbeats({ servers, settings }) {
   const server = await servers.service('lease');

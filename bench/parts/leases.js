@@ -102,6 +102,9 @@ export async function leases({ servers, database, settings: { leases: limit, sec
   }
   const { server, probe } = await holding(limit);
   report(server, 'refusal', await sample(seconds * 5, () => timed(() => refusal(probe))));
+  const plain = await servers.serviceWithout('the reused count', 'lease', '--max-locks', limit);
+  const other = await plain.session('probe');
+  report(plain, 'refusal, counting each time', await sample(seconds * 5, () => timed(() => refusal(other))));
   printTable(`Leases held, up to a limit of ${limit}`, rows);
   await servers.stop();
   await database.query('DROP SCHEMA entity_lock CASCADE');

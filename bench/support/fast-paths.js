@@ -1,4 +1,4 @@
-/** For each fast path: the strategies that use it, and the change to a compiled file that switches it off. */
+/** For each fast path: the strategies whose cycle uses it, and the change to a compiled file that switches it off. */
 export const fastPaths = {
   'write-ahead saves': {
     strategies: ['transaction', 'lease'],
@@ -14,5 +14,16 @@ export const fastPaths = {
     strategies: ['lease'],
     file: 'locking/lease/grant/lease-granter.js',
     replace: ['granted = expectsNobody &&', 'granted = false &&'],
+  },
+  // The parts `editors` and `leases` measure these two.
+  'paced heartbeats': {
+    strategies: [],
+    file: 'locking/lease/session-store.js',
+    replace: [/HEARTBEAT_PACE_MS = \d+/, 'HEARTBEAT_PACE_MS = 0'],
+  },
+  'the reused count': {
+    strategies: [],
+    file: 'locking/lease/grant/lease-count.js',
+    replace: [/MANY = \d+/, 'MANY = Infinity'],
   },
 };

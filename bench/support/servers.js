@@ -1,23 +1,16 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import pg from 'pg';
 import { cpuTime } from './cpu.js';
 import { httpClient } from './http-client.js';
+import { freePort } from '../../test/support/port.js';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 const askOverHttp = async (port) => (await fetch(`http://127.0.0.1:${port}/`)).arrayBuffer();
 

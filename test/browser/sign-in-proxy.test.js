@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmod, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { eventually } from '../support/api.js';
@@ -9,6 +8,7 @@ import { useDatabase } from '../support/database.js';
 import { withService } from '../support/service.js';
 import { answer, edit, field, findProgram, go, press, save, sees, useBrowser } from './browser.js';
 import { startProvider } from './mock-provider.js';
+import { freePort } from '../support/port.js';
 
 const MODULES = [
   'mpm_event',
@@ -26,14 +26,6 @@ const cleanUps = [];
 afterAll(async () => {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();
 });
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 async function startApache(url, site) {
   const folder = await mkdtemp(join(tmpdir(), 'entity-lock-apache-'));

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseConnectionString } from '../../dist/dialects/postgres/connection-string.js';
@@ -10,6 +9,7 @@ import { connect, engine, urlWith, useDatabase } from '../support/database.js';
 import { named } from '../support/other-applications.js';
 import { strategies, withService } from '../support/service.js';
 import { installed } from './own-server.js';
+import { freePort } from '../support/port.js';
 
 const SERVER_CONNECTIONS = 4;
 const pgbouncer = engine === 'postgres' && installed('pgbouncer');
@@ -31,14 +31,6 @@ UNION ALL SELECT who FROM current_setting('app.user', true) AS who WHERE who <> 
 UNION ALL SELECT pg_listening_channels()
 UNION ALL SELECT application_name FROM pg_stat_activity WHERE datname = current_database() AND application_name ~ ' lock '
 UNION ALL SELECT locktype FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'advisory'`;
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 (pgbouncer ? describe : describe.skip)('behind PgBouncer in transaction mode, with no setting that says so', () => {
   const database = useDatabase(schema);

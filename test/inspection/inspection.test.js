@@ -298,7 +298,7 @@ describe.each(strategies)('under %s', (strategy) => {
       // It waits for as long as the other application's transaction lasts.
       const patiently = either(
         'DO $$ BEGIN SET LOCAL lock_timeout = 0; PERFORM pg_advisory_xact_lock(7); END $$',
-        `SET LOCK_TIMEOUT -1; ${share(1)}`,
+        `SET LOCK_TIMEOUT -1; DECLARE @none int; ${share(1).replace('SELECT ', 'SELECT @none = ')}`,
       );
       if (engine === 'postgres') await billing.query('SELECT pg_advisory_xact_lock(7)');
       try {

@@ -105,15 +105,15 @@ if (!Object.hasOwn(READ_OPTIONS, reads)) {
 /** Whether they allow snapshot isolation there. */
 export const snapshots = process.env.ENTITY_LOCK_TEST_SNAPSHOTS === 'on';
 
-/** Error 1807: SQL Server copies `model` under an exclusive lock, and another test file may have it. */
+/** Error 1807: SQL Server copies `model` under an exclusive lock, and another test file may have it. Babelfish collides too. */
 async function createEmpty(name) {
   for (let attempt = 1; ; attempt++) {
     try {
       await onServer(`CREATE DATABASE ${name}`);
       break;
     } catch (error) {
-      if (![error, ...(error.precedingErrors ?? [])].some(({ number }) => number === 1807) || attempt === 30)
-        throw error;
+      const isBusy = ({ number, message }) => number === 1807 || message === 'tuple concurrently updated';
+      if (![error, ...(error.precedingErrors ?? [])].some(isBusy) || attempt === 30) throw error;
       await sleep(100 + Math.random() * 400);
     }
   }

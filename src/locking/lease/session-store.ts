@@ -19,7 +19,7 @@ import { Quota } from './grant/quota.js';
 
 const REMEMBERED_SESSIONS = 2000;
 const MAX_SHARING = 128;
-/** Nobody waits for a heartbeat's reply, so under load heartbeats gather a little longer and cost fewer transactions. */
+/** Nobody waits for a heartbeat's reply, so under load heartbeats gather for this long and cost fewer transactions. */
 const HEARTBEAT_PACE_MS = 30;
 
 const SESSION = { hash: 'text', id: 'text', user: 'text', ttlSeconds: 'number', expiresAt: 'number' } as const;

@@ -92,7 +92,7 @@ describe('a table that is renamed', () => {
   });
   const create = (table) => database.query(`CREATE TABLE ${table} (id int NOT NULL); INSERT INTO ${table} VALUES (7)`);
   const rename = (from, to) =>
-    database.query(either(`ALTER TABLE ${from} RENAME TO ${to}`, `EXEC sp_rename '${from}', '${to}'`));
+    database.query(either(`ALTER TABLE ${from} RENAME TO ${to}`, `EXEC sp_rename '${from}', '${to}', 'OBJECT'`));
 
   /** Leaves a lease on the row 7 of each table, and no instance running. */
   async function leaveLeases(...tables) {
