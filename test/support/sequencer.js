@@ -3,23 +3,25 @@ import Sequencer from '@jest/test-sequencer';
 
 /** The files that take longest, in that order. A name that is out of date costs only time. */
 const LONGEST = [
-  'schemas/property',
-  'schemas/interleaving',
-  'client/client-network',
   'cli/commands',
-  'entity/hooks',
-  'model/migrations',
+  'service/small-heap',
+  'inspection/inspection',
+  'model/every-type',
+  'locking/lease/instances',
+  'locking/keeping-locks',
+  'schemas/interleaving',
+  'release/leases',
+  'schemas/property',
   'docs/docs',
   'editor/editor',
-  'client/client',
-  'locking/lease/instances',
-  'guard/guard-upkeep',
-  'release/interface',
+  'access/rights',
+  'guard/own-sql',
+  'entity/hooks',
+  'tools/types',
   'release/stored',
-  'entity/size',
-  'embedded/embedded',
-  'service/small-heap',
-  'locking/cut-connections',
+  'locking/lease/lease-crowds',
+  'client/client-network',
+  'docs/tutorial',
 ];
 
 function rankOf({ context, path }) {

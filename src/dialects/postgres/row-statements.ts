@@ -155,8 +155,6 @@ export const rowStatements: RowStatements = {
     values: [...transposed(keys), ...scope],
   }),
 
-  // The function answers from the present catalogue, and the table from the snapshot. The subquery hides the list's
-  // length from the planner, which would otherwise plan again for each read.
   changedKey: (type) => ({
     text: cached(type, 'changed key', () => {
       const tests = type.key.map(
@@ -168,6 +166,8 @@ export const rowStatements: RowStatements = {
     values: [type.table.id, ...type.key.flatMap(({ name, typeCode }) => [name, typeCode])],
   }),
 
+  // The function answers from the present catalogue, and the table from the snapshot. The subquery hides the list's
+  // length from the planner, which would otherwise plan again for each read.
   rewritten: (tables) => [
     {
       text: 'SELECT 1 FROM pg_class WHERE oid = ANY ((SELECT $1::oid[])::oid[]) AND relfilenode <> pg_relation_filenode(oid)',

@@ -30,7 +30,7 @@ const decoded = (codec: Codec, stored: Cell): Json => (stored === null ? null : 
 /** Whether a given value is the stored one. This comes before validation, so that what was read can always be sent back. */
 function isAsRead({ codec }: Column, stored: Cell, given: Json, read = decoded(codec, stored)): boolean {
   if (read === given || (stored !== null && codec.same?.(given, read))) return true;
-  // JSON is never refused, so for it the comparison of the encoded texts is enough.
+  // JSON that was read always passes validation, so for it the later comparison of the encoded texts is enough.
   return codec.kind !== 'json' && isWrittenAlike(read, given);
 }
 
