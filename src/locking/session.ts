@@ -29,3 +29,7 @@ export function hashToken(token: string): string {
 export function sessionExpired(): EntityLockError {
   return new EntityLockError('session-expired', 'The session is missing, unknown or has ended. Open a new one.');
 }
+
+export function sessionBusy(): EntityLockError {
+  return new EntityLockError('capacity', "Another transaction is holding this session's row. Try again shortly.");
+}

@@ -9,11 +9,11 @@ import type { Disposing } from '../api/disposing.js';
 import { EntityLockError, hasCode } from '../api/error.js';
 import { typeOf } from '../api/path-text.js';
 import type * as Api from '../api/types.js';
-import { forCaller } from '../database/database-error.js';
+import { failedWith, forCaller } from '../database/database-error.js';
 import { Inspector } from '../inspection/inspector.js';
 import { Acquirer, stopping } from '../locking/grant/acquirer.js';
 import { touches } from '../locking/grant/claim.js';
-import { hashToken, newToken, type Session } from '../locking/session.js';
+import { hashToken, newToken, type Session, sessionBusy } from '../locking/session.js';
 import type { Extension, Strategy, StrategyContext } from '../locking/strategy.js';
 import { describeModel } from '../model/describe-model.js';
 import { parseType } from '../model/path.js';
@@ -329,6 +329,8 @@ export class RunningService implements StartedLockService {
       return token ? await this.strategy.sessions.use(token, extension) : undefined;
     } catch (error) {
       if (hasCode(error, 'session-expired')) return undefined;
+      // This must not become `locked`. The sender of a repeated write would conclude that it was never stored.
+      if (failedWith(error, 'busy', 'deadlock')) throw sessionBusy();
       throw error;
     }
   }

@@ -180,6 +180,30 @@ describe.each([
   }
 });
 
+describe("while another transaction holds the session's row", () => {
+  const database = useDatabase();
+  const options = { strategy: 'lease', lockTimeoutMs: 200 };
+
+  test('the repeat of a stored save is told to try again, and not that it was refused', async () => {
+    const key = { 'Idempotency-Key': 'held session' };
+    const body = { changes: [{ path: 'invoices/1', data: { note: 'once' } }] };
+    const [session, route] = await withService(database, { strategy: 'lease' }, async (api) => {
+      const own = await api.session('a');
+      const save = `/v1/locks/${(await own.lock('invoices/1')).id}/save`;
+      await expectStatus(200, own.post(save, body, key));
+      return [own, save];
+    });
+    await withService(database, options, async (api) => {
+      const repeat = () => session.via(api).post(route, body, { ...key, 'Idempotency-Store': 'database' });
+      const paused = await database.outsider();
+      await paused.query(`BEGIN TRANSACTION; UPDATE entity_lock.sessions SET ended = 0 WHERE id = '${session.id}'`);
+      expect((await expectStatus(503, repeat())).code).toBe('capacity');
+      await paused.query('ROLLBACK');
+      expect(replayed(await repeat())).toBe('true');
+    });
+  });
+});
+
 test('keys in memory are bounded, last a day, and tell when some may have been dropped', async () => {
   const clock = new TestClock();
   const keys = new MemoryKeys(clock, 2);

@@ -49,7 +49,7 @@ export class DatabaseKeys implements KeyStore {
         return decodeRows(found, { request: 'text', created: 'text?' })[0];
       } catch (error) {
         // The commit of a look-up has no outcome that matters, so it is simply made again.
-        if (!failedWith(error, 'busy', 'outcome-unknown')) throw error;
+        if (!failedWith(error, 'busy', 'deadlock', 'outcome-unknown')) throw error;
       }
     } while (performance.now() < deadline);
     throw stillRunning();
