@@ -38,6 +38,7 @@ async function waitsThatRunOut({ servers }) {
         (error) => error.status === 423 || Promise.reject(error),
       );
     const lastEnds = await timed(() => Promise.all(waiters.map(refused)));
+    await holder.request('DELETE', '/v1/session');
     rows.push({ '': strategy, 'the last ends after, ms': lastEnds.toFixed(0) });
   }
   printTable(`${WAITERS} waits of ${WAIT_MS} ms on one invoice, the database ${FAR_MS} ms away`, rows);
